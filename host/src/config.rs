@@ -1,0 +1,84 @@
+//! The operator's YAML as plain, checked data. It knows nothing of the request path.
+
+mod listener;
+mod plugin;
+mod route;
+mod upstream;
+mod value;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+pub use listener::*;
+pub use plugin::*;
+pub use route::*;
+pub use upstream::*;
+pub use value::*;
+
+/// A whole configuration, with its includes merged in.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    /// Globs of files with more routes, upstreams and plugins, read in name order.
+    pub include: List<String>,
+    pub runtime: Runtime,
+    pub observe: Observe,
+    pub limits: Limits,
+    pub listeners: IndexMap<String, Listener>,
+    /// Settings for every upstream that does not give its own, and for a URL in `to`.
+    /// Loading merges them into `upstreams`.
+    pub upstream_defaults: Upstream,
+    pub upstreams: IndexMap<String, Upstream>,
+    pub plugins: IndexMap<String, Plugin>,
+    /// Filters that run ahead of each route's own.
+    pub default_filters: Vec<Filter>,
+    /// The first match wins. Loading sorts them by `order`.
+    pub routes: Vec<Route>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Runtime {
+    /// Threads that serve requests. Default: the cores available to the process.
+    pub workers: Option<std::num::NonZeroUsize>,
+    pub accept: Accept,
+}
+
+/// Which thread accepts connections.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Accept {
+    /// Each worker accepts for itself.
+    #[default]
+    Workers,
+    /// One more thread accepts, and hands each connection to the least loaded worker.
+    Dedicated,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Observe {
+    /// One line for each exchange, on standard output.
+    pub access_log: bool,
+}
+
+impl Default for Observe {
+    fn default() -> Self {
+        Self { access_log: true }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// The request or status line with all headers, on every protocol, in both directions.
+    pub max_header_size: Size,
+    /// The largest request body. Default: no limit, since bodies stream.
+    pub max_body_size: Option<Size>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_header_size: Size::kib(64), max_body_size: None }
+    }
+}

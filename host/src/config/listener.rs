@@ -1,0 +1,67 @@
+use std::{net::SocketAddr, path::PathBuf};
+
+use serde::Deserialize;
+
+use super::{List, Network, Origin, Period};
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Listener {
+    /// `IP:PORT`, `[IPv6]:PORT` or `unix:PATH`.
+    pub bind: List<Bind>,
+    /// Serves HTTPS. With several certificates SNI chooses, and the first is the fallback.
+    #[serde(default)]
+    pub tls: List<Certificate>,
+    /// Asks clients for a certificate.
+    pub client_auth: Option<ClientAuth>,
+    /// Answers every request with a redirect to the listener of this name.
+    pub redirect_to_https: Option<String>,
+    /// Peers whose forwarding headers are believed.
+    #[serde(default)]
+    pub trusted_proxies: List<Network>,
+    #[serde(default)]
+    pub timeouts: ListenerTimeouts,
+    #[serde(skip)]
+    pub origin: Origin,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Bind {
+    Tcp(SocketAddr),
+    Unix(PathBuf),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Certificate {
+    /// PEM files: the chain, leaf first, and its private key.
+    Files { cert: PathBuf, key: PathBuf },
+    /// `self-signed`: made at start for `localhost`, for trying things out.
+    SelfSigned,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClientAuth {
+    /// A PEM file of the authorities that may sign client certificates.
+    pub ca: PathBuf,
+    /// Also admits clients that show no certificate. One that is shown must still verify.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ListenerTimeouts {
+    /// For the TLS handshake.
+    pub handshake: Period,
+    /// For a request's line and headers to arrive, from their first byte.
+    pub header: Period,
+    /// For a connection with no request on it. Keep it above that of a balancer in front.
+    pub keep_alive: Period,
+}
+
+impl Default for ListenerTimeouts {
+    fn default() -> Self {
+        Self { handshake: Period::secs(10), header: Period::secs(10), keep_alive: Period::secs(75) }
+    }
+}

@@ -1,0 +1,111 @@
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use super::{Filter, List, Method, Moment, Network, Origin, Period, ServerUrl, Size};
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Route {
+    /// Shown in logs and to filters. Loading names a route without one `route-N`, by its
+    /// place among all routes in file order, from 1.
+    pub name: String,
+    /// Routes with a lower number are tried first; equal ones stay in file order.
+    pub order: i32,
+    #[serde(rename = "match")]
+    pub matches: Match,
+    pub filters: Vec<Filter>,
+    /// `true`, or the plugin names of the default filters to leave out.
+    pub skip_default_filters: SkipDefaults,
+    /// An upstream's name, a URL, or a map of those to weights. Absent when a filter answers.
+    pub to: Option<To>,
+    /// Sends the client's `Host` rather than the server's own.
+    pub preserve_host: bool,
+    /// Overrides `limits.max_body_size`.
+    pub max_body_size: Option<Size>,
+    /// Overrides the upstream's.
+    pub timeouts: RouteTimeouts,
+    #[serde(skip)]
+    pub origin: Origin,
+}
+
+impl Route {
+    /// The filters that run on this route, in order.
+    pub fn chain<'a>(&'a self, defaults: &'a [Filter]) -> impl Iterator<Item = &'a Filter> {
+        let kept = |filter: &&Filter| match &self.skip_default_filters {
+            SkipDefaults::All => false,
+            SkipDefaults::Named(names) => !names.contains(&filter.plugin),
+        };
+        defaults.iter().filter(kept).chain(&self.filters)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub enum SkipDefaults {
+    All,
+    Named(Vec<String>),
+}
+
+impl Default for SkipDefaults {
+    fn default() -> Self {
+        Self::Named(Vec::new())
+    }
+}
+
+/// Destinations with their weights. There is at least one, and the weights' sum is above 0.
+#[derive(Debug, Clone)]
+pub struct To(pub Vec<(Destination, u32)>);
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Destination {
+    Upstream(String),
+    Url(ServerUrl),
+}
+
+#[derive(Debug, Clone, Copy, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RouteTimeouts {
+    pub response: Option<Period>,
+    pub idle: Option<Period>,
+}
+
+/// Conditions on a request. All must hold; of a list, any one.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Match {
+    /// Ant-style patterns.
+    pub path: List<String>,
+    pub methods: List<Method>,
+    /// Ant-style patterns with `.` between labels, and an optional port.
+    pub host: List<String>,
+    pub headers: IndexMap<String, List<ValueMatch>>,
+    pub query: IndexMap<String, List<ValueMatch>>,
+    pub cookies: IndexMap<String, List<ValueMatch>>,
+    /// Addresses or networks.
+    pub client: List<Network>,
+    /// Listener names.
+    pub listener: List<String>,
+    /// From this moment on.
+    pub after: Option<Moment>,
+    /// Until this moment.
+    pub before: Option<Moment>,
+    pub split: Option<Split>,
+}
+
+/// A test of a header, query parameter or cookie.
+#[derive(Debug, Clone, PartialEq)]
+pub enum ValueMatch {
+    /// Plain text: the whole value, exactly.
+    Exact(String),
+    /// `{ regex: PATTERN }`: the whole value.
+    Regex(String),
+    /// `{ present: true }` or `{ present: false }`.
+    Present(bool),
+}
+
+/// A share of traffic. Each request draws one route of the group, by weight.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Split {
+    pub group: String,
+    pub weight: u32,
+}
