@@ -2,8 +2,10 @@
 
 mod command;
 mod debian;
+mod plugins;
 mod project;
 mod test;
+mod wasm;
 
 use std::process::ExitCode;
 
@@ -18,11 +20,17 @@ enum Task {
         /// Run only the tests whose names contain this
         filter: Option<String>,
     },
+    /// Build the plugins into target/plugins, and renew host/bundled
+    Plugins {
+        /// Build only these
+        names: Vec<String>,
+    },
 }
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Test { filter } => test::run(filter.as_deref()),
+        Task::Plugins { names } => plugins::run(&names),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

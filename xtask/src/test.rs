@@ -14,6 +14,7 @@ const DEBIAN_PACKAGES: &[Package] = &[
 
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
+    crate::plugins::build_for_tests()?;
     command::cargo()
         .args(["test", "--package", "witgate"])
         .args(filter)

@@ -1,0 +1,252 @@
+//! The contract's imports over [`State`](super::state::State), shaped as the generated bindings.
+
+use super::state::{self, Message, require, with};
+
+type Outcome = Result<(), types::Problem>;
+
+pub(crate) mod types {
+    pub struct Problem {
+        pub kind: String,
+        pub message: String,
+    }
+
+    pub enum Side {
+        Response,
+    }
+}
+
+pub(crate) mod setup {
+    use super::*;
+
+    pub fn reserve_header(name: &str) -> Outcome {
+        let name = state::check_name(name)?;
+        with(|state| state.reserved_headers.push(name));
+        Ok(())
+    }
+
+    pub fn require_upstream(name: &str) -> Outcome {
+        with(|state| state.check_upstream(name))
+    }
+}
+
+pub(crate) mod exchange {
+    use super::*;
+    pub use crate::Failure;
+
+    pub fn route_name() -> String {
+        with(|state| state.route_name.clone())
+    }
+
+    pub fn capture(name: &str) -> Option<String> {
+        captures().into_iter().find(|capture| capture.0 == name).map(|capture| capture.1)
+    }
+
+    pub fn captures() -> Vec<(String, String)> {
+        with(|state| state.captures.clone())
+    }
+
+    pub fn current_failure() -> Option<Failure> {
+        with(|state| state.failure.clone())
+    }
+}
+
+pub(crate) mod client {
+    use super::*;
+
+    pub fn address() -> Option<String> {
+        with(|state| state.address.clone())
+    }
+
+    pub fn listener() -> String {
+        "test".to_owned()
+    }
+
+    pub fn protocol() -> String {
+        "HTTP/1.1".to_owned()
+    }
+
+    pub fn server_name() -> Option<String> {
+        with(|state| {
+            state.host.split(':').next().filter(|_| state.scheme == "https").map(Into::into)
+        })
+    }
+
+    pub fn peer_certificate() -> Option<crate::Certificate> {
+        with(|state| state.certificate.clone())
+    }
+}
+
+pub(crate) mod request {
+    use super::*;
+    use crate::headers::is_token;
+    use crate::url;
+
+    fn edit(valid: bool, what: &str, change: impl FnOnce(&mut state::State)) -> Outcome {
+        with(|state| {
+            state.check_request_editable()?;
+            require(valid, "invalid", &format!("not a valid {what}"))?;
+            change(state);
+            Ok(())
+        })
+    }
+
+    fn is_url_text(text: &str, forbidden: &[char]) -> bool {
+        !text.contains(|c: char| c.is_ascii_control() || c == ' ' || forbidden.contains(&c))
+    }
+
+    pub fn method() -> String {
+        with(|state| state.method.clone())
+    }
+
+    pub fn set_method(method: &str) -> Outcome {
+        edit(is_token(method), "method", |state| state.method = method.into())
+    }
+
+    pub fn scheme() -> String {
+        with(|state| state.scheme.clone())
+    }
+
+    pub fn host() -> String {
+        with(|state| state.host.clone())
+    }
+
+    pub fn set_host(host: &str) -> Outcome {
+        let valid = !host.is_empty() && is_url_text(host, &['/', '?', '#', '@']);
+        edit(valid, "host", |state| state.upstream_host = Some(host.into()))
+    }
+
+    pub fn path() -> String {
+        with(|state| state.path.clone())
+    }
+
+    pub fn set_path(path: &str) -> Outcome {
+        let dots = path.split('/').any(|part| matches!(&url::decode(part)[..], b"." | b".."));
+        let valid = path.starts_with('/') && is_url_text(path, &['?', '#']) && !dots;
+        edit(valid, "path", |state| state.path = path.into())
+    }
+
+    pub fn query() -> Option<String> {
+        with(|state| state.query.clone())
+    }
+
+    pub fn set_query(query: Option<&str>) -> Outcome {
+        let valid = query.is_none_or(|query| is_url_text(query, &['#']));
+        edit(valid, "query", |state| state.query = query.map(Into::into))
+    }
+
+    pub fn set_upstream(name: &str) -> Outcome {
+        with(|state| state.check_upstream(name))?;
+        edit(true, "upstream", |state| state.upstream = Some(name.into()))
+    }
+}
+
+pub(crate) mod response {
+    use super::*;
+
+    fn check(status: u16) -> Outcome {
+        require((200..=999).contains(&status), "invalid", "a status runs from 200 to 999")
+    }
+
+    pub fn reply(status: u16) -> Outcome {
+        check(status)?;
+        with(|state| state.response = Some(Message { status, ..Message::default() }));
+        Ok(())
+    }
+
+    pub fn status() -> Option<u16> {
+        with(|state| state.response.as_ref().map(|response| response.status))
+    }
+
+    pub fn set_status(status: u16) -> Outcome {
+        check(status)?;
+        with(|state| state.response_mut().map(|response| response.status = status))
+    }
+}
+
+pub(crate) mod headers {
+    use super::*;
+
+    #[derive(Clone, Copy, Debug)]
+    pub enum Section {
+        Request,
+        Response,
+    }
+
+    pub fn get(section: Section, name: &str) -> Option<Vec<u8>> {
+        get_all(section, name).into_iter().next()
+    }
+
+    pub fn get_all(section: Section, name: &str) -> Vec<Vec<u8>> {
+        let lines = entries(section).into_iter();
+        lines.filter(|line| line.0.eq_ignore_ascii_case(name)).map(|line| line.1).collect()
+    }
+
+    pub fn entries(section: Section) -> state::Lines {
+        with(|state| state.lines(section))
+    }
+
+    pub fn set(section: Section, name: &str, value: &[u8]) -> Outcome {
+        with(|state| state.edit_header(section, name, false, Some(value)))
+    }
+
+    pub fn append(section: Section, name: &str, value: &[u8]) -> Outcome {
+        with(|state| state.edit_header(section, name, true, Some(value)))
+    }
+
+    pub fn remove(section: Section, name: &str) -> Outcome {
+        with(|state| state.edit_header(section, name, false, None))
+    }
+}
+
+pub(crate) mod body {
+    use super::*;
+
+    pub fn replace(types::Side::Response: types::Side, content: &[u8]) -> Outcome {
+        with(|state| state.response_mut().map(|response| response.body = content.to_vec()))
+    }
+}
+
+pub(crate) mod attributes {
+    use super::*;
+
+    pub fn get(name: &str) -> Option<String> {
+        with(|state| state.attributes.get(name).cloned())
+    }
+
+    pub fn set(name: &str, value: &str) -> Outcome {
+        let mut all = with(|state| state.attributes.clone());
+        all.insert(name.into(), value.into());
+        let size: usize = all.iter().map(|(name, value)| name.len() + value.len()).sum();
+        require(all.len() <= 256 && size <= 64 * 1024, "limit", "the attributes are full")?;
+        with(|state| state.attributes = all);
+        Ok(())
+    }
+
+    pub fn remove(name: &str) {
+        with(|state| state.attributes.remove(name));
+    }
+
+    pub fn entries() -> Vec<(String, String)> {
+        with(|state| state.attributes.clone().into_iter().collect())
+    }
+}
+
+pub(crate) mod log {
+    use super::*;
+
+    #[derive(Debug)]
+    pub enum Level {
+        Debug,
+        Info,
+        Warn,
+        Error,
+    }
+
+    pub fn write(level: Level, message: &str, fields: &[(String, String)]) {
+        let level = format!("{level:?}").to_lowercase();
+        let line = (fields.iter()).fold(format!("{level}: {message}"), |line, (name, value)| {
+            format!("{line} {name}={value}")
+        });
+        with(|state| state.logs.push(line));
+    }
+}

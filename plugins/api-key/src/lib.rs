@@ -1,0 +1,102 @@
+//! `api-key`: admits a request that carries one of the configured keys.
+
+use constant_time_eq::constant_time_eq;
+use indexmap::IndexMap;
+use serde::Deserialize;
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup};
+
+#[derive(Deserialize)]
+struct ApiKey {
+    /// Each user's key, by the user's name.
+    keys: IndexMap<String, String>,
+    header: Option<HeaderName>,
+    /// A query parameter to try when the header is absent.
+    query: Option<String>,
+    identity_header: Option<HeaderName>,
+    #[serde(default)]
+    forward_key: bool,
+}
+
+impl Filter for ApiKey {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        self.check_keys()?;
+        if self.query.as_deref() == Some("") {
+            return Err(Error::setting("query", "must not be empty"));
+        }
+        if let Some(identity) = &self.identity_header {
+            if identity.replace('_', "-") == self.header().replace('_', "-") {
+                return Err(Error::setting("identity_header", "must differ from `header`"));
+            }
+            setup.reserve_header(identity)?;
+        }
+        Ok(())
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        let key = (request.headers().get(self.header()))
+            .or_else(|| request.query_param(self.query.as_ref()?).map(Vec::from));
+        let Some(user) = key.and_then(|key| self.owner(&key)) else {
+            return Ok(self.challenge().into());
+        };
+        if !self.forward_key {
+            request.headers().remove(self.header())?;
+            if let Some(param) = &self.query {
+                request.remove_query_param(param)?;
+            }
+        }
+        request.attributes().set("user", user);
+        let Some(identity) = &self.identity_header else { return Ok(Flow::Continue) };
+        match request.headers().set(identity, user) {
+            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            outcome => outcome.map(|()| Flow::Continue),
+        }
+    }
+}
+
+impl ApiKey {
+    fn header(&self) -> &str {
+        self.header.as_deref().unwrap_or("x-api-key")
+    }
+
+    /// Tries every key, so that the time taken does not tell which one matched, or how nearly.
+    fn owner(&self, presented: &[u8]) -> Option<&str> {
+        self.keys.iter().fold(None, |owner, (user, key)| {
+            if constant_time_eq(key.as_bytes(), presented) { Some(user) } else { owner }
+        })
+    }
+
+    fn challenge(&self) -> Reply {
+        Reply::new(401)
+            .header("www-authenticate", format!("ApiKey header=\"{}\"", self.header()))
+            .header("content-type", "text/plain; charset=utf-8")
+            .body("a valid API key is required\n")
+    }
+
+    fn check_keys(&self) -> Result<()> {
+        if self.keys.is_empty() {
+            return Err(Error::setting("keys", "give at least one `name: key`"));
+        }
+        let mut owners = IndexMap::new();
+        for (user, key) in &self.keys {
+            let fault = |message: &str| Err(Error::setting(format_args!("keys.{user}"), message));
+            if user.is_empty() || user.contains(char::is_control) {
+                return fault("the name is empty or holds a control character");
+            }
+            if key.is_empty() {
+                return fault("must not be empty");
+            }
+            if key.trim() != key || key.contains(char::is_control) {
+                return fault("no client can send a control character, or a space at either end");
+            }
+            if let Some(first) = owners.insert(key, user) {
+                return fault(&format!("has the same key as `{first}`"));
+            }
+        }
+        Ok(())
+    }
+}
+
+witgate_sdk::export!(ApiKey);
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,95 @@
+use indexmap::IndexMap;
+use serde::Deserialize;
+use witgate_sdk::{HeaderName, Headers, Request, Result};
+
+use crate::values::{Dedupe, Rewrite, Value};
+
+type ByName<T> = IndexMap<HeaderName, T>;
+
+/// The edits of one message. They run in the order of these fields.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Edits {
+    pub status: Option<u16>,
+    copy: ByName<Vec<HeaderName>>,
+    rename: ByName<HeaderName>,
+    remove: Vec<HeaderName>,
+    rewrite: ByName<Vec<Rewrite>>,
+    set: ByName<Value>,
+    add: ByName<Vec<Value>>,
+    add_if_absent: ByName<Value>,
+    dedupe: ByName<Dedupe>,
+}
+
+impl Edits {
+    pub fn is_empty(&self) -> bool {
+        self.status.is_none()
+            && self.copy.is_empty()
+            && self.rename.is_empty()
+            && self.remove.is_empty()
+            && self.rewrite.is_empty()
+            && self.dedupe.is_empty()
+            && self.values().next().is_none()
+    }
+
+    pub fn has_placeholders(&self) -> bool {
+        self.values().any(|value| value.0.as_constant().is_none())
+    }
+
+    fn values(&self) -> impl Iterator<Item = &Value> {
+        self.set.values().chain(self.add.values().flatten()).chain(self.add_if_absent.values())
+    }
+
+    pub fn apply(&self, headers: Headers, request: &Request) -> Result<()> {
+        // A target is replaced even when there is nothing to put in it, here and in `set`:
+        // otherwise a client could supply the header by leaving out its source.
+        for (from, targets) in &self.copy {
+            let values = headers.get_all(from);
+            targets.iter().try_for_each(|to| replace(headers, to, &values))?;
+        }
+        for (from, to) in &self.rename {
+            let values = headers.get_all(from);
+            headers.remove(from)?;
+            replace(headers, to, &values)?;
+        }
+        for name in &self.remove {
+            headers.remove(name)?;
+        }
+        for (name, rules) in &self.rewrite {
+            let rewrite = |value| rules.iter().fold(value, |value, rule| rule.apply(value));
+            let values: Vec<_> = headers.get_all(name).into_iter().map(rewrite).collect();
+            replace(headers, name, &values)?;
+        }
+        for (name, value) in &self.set {
+            match value.0.render_header_value(request) {
+                Some(value) => headers.set(name, value)?,
+                None => headers.remove(name)?,
+            }
+        }
+        for (name, values) in &self.add {
+            values.iter().try_for_each(|value| append(headers, name, value, request))?;
+        }
+        for (name, value) in &self.add_if_absent {
+            if headers.get(name).is_none() {
+                append(headers, name, value, request)?;
+            }
+        }
+        for (name, dedupe) in &self.dedupe {
+            let values = headers.get_all(name);
+            if values.len() > 1 {
+                replace(headers, name, &dedupe.apply(values))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn append(headers: Headers, name: &str, value: &Value, request: &Request) -> Result<()> {
+    value.0.render_header_value(request).map_or(Ok(()), |value| headers.append(name, value))
+}
+
+fn replace(headers: Headers, name: &str, values: &[Vec<u8>]) -> Result<()> {
+    let Some((first, others)) = values.split_first() else { return headers.remove(name) };
+    headers.set(name, first)?;
+    others.iter().try_for_each(|value| headers.append(name, value))
+}

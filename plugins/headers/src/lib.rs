@@ -1,0 +1,59 @@
+//! `headers`: edits the headers of the request and of the response.
+
+mod edits;
+mod values;
+
+use serde::Deserialize;
+use witgate_sdk::{Error, Filter, Flow, Phase, Reply, Request, Response, Result, Setup};
+
+use crate::edits::Edits;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct EditHeaders {
+    request: Edits,
+    response: Edits,
+}
+
+impl Filter for EditHeaders {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        if self.request.status.is_some() {
+            return Err(Error::setting("request.status", "only a response has a status"));
+        }
+        if self.response.status.is_some_and(|status| !(200..=999).contains(&status)) {
+            return Err(Error::setting("response.status", "must be from 200 to 999"));
+        }
+        if self.request.is_empty() {
+            setup.skip(Phase::Pre);
+        }
+        if self.response.is_empty() {
+            setup.skip(Phase::Post);
+        }
+        Ok(())
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        match self.request.apply(request.headers(), request) {
+            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            outcome => outcome.map(|()| Flow::Continue),
+        }
+    }
+
+    fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        if let Some(status) = self.response.status {
+            response.set_status(status)?;
+        }
+        match self.response.apply(response.headers(), request) {
+            // Repeating a huge request is the client's fault, not the filter's.
+            Err(error) if error.kind() == Some("limit") && self.response.has_placeholders() => {
+                response.replace(Reply::new(431))
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+witgate_sdk::export!(EditHeaders);
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,99 @@
+use witgate_sdk::Phase;
+use witgate_sdk::testing::{Exchange, Harness, Outcome};
+
+use super::EditHeaders;
+
+fn load(side: &str, edits: &str) -> witgate_sdk::Result<Harness<EditHeaders>> {
+    Harness::new(&format!(r#"{{"{side}": {{{edits}}}}}"#))
+}
+
+fn edit_request(edits: &str, lines: &[(&str, &[u8])]) -> Outcome {
+    let start = Exchange::get("/").capture("id", "a%20b%0D%0Ax:%201");
+    let exchange =
+        lines.iter().fold(start, |exchange, (name, value)| exchange.header(name, *value));
+    load("request", edits).unwrap().run(exchange)
+}
+
+#[test]
+fn set_replaces_add_appends_and_add_if_absent_yields() {
+    let edits = r#""set": {"A": 1}, "add": {"b": ["x", true]}, "add_if_absent": {"c": 1, "d": 2}"#;
+    let outcome = edit_request(edits, &[("a", b"0"), ("a", b"0"), ("b", b"0"), ("c", b"0")]);
+    assert_eq!(outcome.request_header("a"), ["1"]);
+    assert_eq!(outcome.request_header("b"), ["0", "x", "true"]);
+    assert_eq!(outcome.request_header("c"), ["0"]);
+    assert_eq!(outcome.request_header("d"), ["2"]);
+}
+
+#[test]
+fn edits_run_in_a_fixed_order_and_keep_bytes() {
+    let edits = r#""remove": "a", "rename": {"b": "c"}, "copy": {"a": "b"},
+        "rewrite": {"c": {"regex": "pw=(\\w)\\w*", "replacement": "pw=${1}é"}}"#;
+    let outcome = edit_request(edits, &[("a", b"\xff pw=abc"), ("a", b"pw=z"), ("c", b"old")]);
+    assert!(outcome.request_header("a").is_empty() && outcome.request_header("b").is_empty());
+    assert_eq!(outcome.request_header("c"), [r"\xff pw=aé", "pw=zé"]);
+}
+
+#[test]
+fn a_client_cannot_keep_a_target_by_leaving_out_its_source() {
+    let edits = r#""set": {"a": "{attribute.user}"}, "copy": {"x": "b"}, "rename": {"y": "c"}"#;
+    let outcome = edit_request(edits, &[("a", b"root"), ("b", b"root"), ("c", b"root")]);
+    assert!(outcome.forwarded());
+    assert!(["a", "b", "c"].iter().all(|name| outcome.request_header(name).is_empty()));
+}
+
+#[test]
+fn a_line_break_in_a_capture_stays_encoded() {
+    let outcome = edit_request(r#""set": {"a": "{id}"}"#, &[]);
+    assert_eq!(outcome.request_header("a"), ["a b%0D%0Ax: 1"]);
+}
+
+#[test]
+fn dedupe_keeps_the_first_the_last_or_each_once() {
+    for (mode, kept) in [("first", &["1"][..]), ("last", &["3"]), ("unique", &["1", "2", "3"])] {
+        let lines: [(_, &[u8]); 4] = [("a", b"1"), ("a", b"2"), ("a", b"1"), ("a", b"3")];
+        let outcome = edit_request(&format!(r#""dedupe": {{"a": "{mode}"}}"#), &lines);
+        assert_eq!(outcome.request_header("a"), kept);
+    }
+}
+
+#[test]
+fn the_response_gets_its_own_edits_and_status() {
+    let filter =
+        load("response", r#""status": 201, "add": {"set-cookie": "b={header.b}"}"#).unwrap();
+    let outcome =
+        filter.run(Exchange::get("/").header("b", "2").upstream_header("set-cookie", "a=1"));
+    assert_eq!(outcome.status(), 201);
+    assert_eq!(outcome.response_header("set-cookie"), ["a=1", "b=2"]);
+    assert!(filter.skips(Phase::Pre) && !filter.skips(Phase::Post));
+}
+
+#[test]
+fn multiplying_a_huge_header_is_the_clients_fault() {
+    for side in ["request", "response"] {
+        let filter = load(side, r#""set": {"b": "{header.a}{header.a}"}"#).unwrap();
+        assert_eq!(filter.run(Exchange::get("/").header("a", "x".repeat(40_000))).status(), 431);
+    }
+}
+
+#[test]
+fn bad_settings_are_located() {
+    for (edits, start) in [
+        (r#""set": {"Content-Length": 1}"#, "request.set.Content-Length: the gateway owns"),
+        (r#""remove": ["a", "b c"]"#, "request.remove[1]: not a header name"),
+        (r#""add": {"a": "x\ny"}"#, "request.add.a: a header cannot hold"),
+        (r#""set": {"a": "{request.url}"}"#, "request.set.a: unknown placeholder"),
+        (
+            r#""rewrite": {"a": {"regex": "(", "replacement": ""}}"#,
+            "request.rewrite.a: bad pattern",
+        ),
+        (
+            r#""rewrite": {"a": {"regex": "(a)", "replacement": "$1x"}}"#,
+            "request.rewrite.a: the re",
+        ),
+        (r#""status": 200"#, "request.status: only a response"),
+        (r#""sett": {}"#, "request.sett: unknown setting; did you mean `set`?"),
+    ] {
+        let error = load("request", edits).err().unwrap().to_string();
+        assert!(error.starts_with(start), "{error}");
+    }
+}

@@ -1,0 +1,99 @@
+use indexmap::IndexSet;
+use regex_lite::Regex;
+use serde::Deserialize;
+use witgate_sdk::{Error, Result, Template};
+
+/// A template whose own text may stand in a header.
+#[derive(Deserialize)]
+#[serde(try_from = "Template")]
+pub struct Value(pub Template);
+
+impl TryFrom<Template> for Value {
+    type Error = Error;
+
+    fn try_from(template: Template) -> Result<Self> {
+        template.check_header_value().map(|()| Self(template))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Dedupe {
+    First,
+    Last,
+    Unique,
+}
+
+impl Dedupe {
+    pub fn apply(&self, mut values: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+        match self {
+            Self::First => values.into_iter().take(1).collect(),
+            Self::Last => values.pop().into_iter().collect(),
+            Self::Unique => IndexSet::<_>::from_iter(values).into_iter().collect(),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct RewriteSettings {
+    regex: String,
+    replacement: String,
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "RewriteSettings")]
+pub struct Rewrite {
+    regex: Regex,
+    replacement: String,
+}
+
+impl TryFrom<RewriteSettings> for Rewrite {
+    type Error = Error;
+
+    fn try_from(RewriteSettings { regex, replacement }: RewriteSettings) -> Result<Self> {
+        let regex =
+            Regex::new(&regex).map_err(|error| Error::new(format_args!("bad pattern: {error}")))?;
+        if replacement.contains(|c: char| c.is_ascii_control() && c != '\t') {
+            return Err(Error::new("the replacement holds a control character"));
+        }
+        check_groups(&regex, &replacement)?;
+        Ok(Self { regex, replacement })
+    }
+}
+
+/// A group that does not exist would silently be empty, as in `$1x` for `${1}x`.
+fn check_groups(regex: &Regex, replacement: &str) -> Result<()> {
+    for reference in replacement.replace("$$", " ").split('$').skip(1) {
+        let name = match reference.strip_prefix('{') {
+            Some(braced) => braced.split_once('}').map(|(name, _)| name),
+            None => reference.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next(),
+        };
+        let exists = |name: &str| match name.parse::<usize>() {
+            Ok(index) => index < regex.captures_len(),
+            Err(_) => name.is_empty() || regex.capture_names().any(|known| known == Some(name)),
+        };
+        if !name.is_none_or(exists) {
+            return Err(Error::new(
+                "the replacement names a group that the regex lacks; write `${1}x` for `$1x`, \
+                 and `$$` for `$`",
+            ));
+        }
+    }
+    Ok(())
+}
+
+impl Rewrite {
+    pub fn apply(&self, value: Vec<u8>) -> Vec<u8> {
+        match String::from_utf8(value) {
+            Ok(text) => self.regex.replace_all(&text, &self.replacement).into_owned().into(),
+            // Read as Latin-1, every byte is a character, and comes back as it was.
+            Err(error) => {
+                let latin1 =
+                    |bytes: &[u8]| bytes.iter().copied().map(char::from).collect::<String>();
+                let text = latin1(error.as_bytes());
+                let text = self.regex.replace_all(&text, latin1(self.replacement.as_bytes()));
+                text.chars().map(|c| c as u8).collect()
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! `respond`: answers with a fixed reply, a redirect, or an echo of the request.
+
+mod json;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup, Template};
+
+use crate::json::JsonTemplate;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Respond {
+    status: Option<u16>,
+    headers: IndexMap<HeaderName, Vec<Template>>,
+    body: Option<Template>,
+    json: Option<JsonTemplate>,
+    echo: bool,
+    redirect: Option<Template>,
+    keep_query: bool,
+}
+
+impl Filter for Respond {
+    fn setup(&mut self, _: &mut Setup) -> Result<()> {
+        let bodies =
+            [("body", self.body.is_some()), ("json", self.json.is_some()), ("echo", self.echo)];
+        let mut bodies = bodies.iter().filter(|(_, given)| *given).map(|(key, _)| key);
+        match (bodies.next(), bodies.next()) {
+            (Some(first), Some(second)) => {
+                return Err(Error::setting(second, format_args!("cannot be used with `{first}`")));
+            }
+            (Some(key), _) if matches!(self.status(), 204 | 205 | 304) => {
+                return Err(Error::setting(key, "a response with this status has no body"));
+            }
+            _ => {}
+        }
+        if !(200..=999).contains(&self.status()) {
+            return Err(Error::setting("status", "must be from 200 to 999"));
+        }
+        for (name, values) in &self.headers {
+            (values.iter().try_for_each(Template::check_header_value))
+                .map_err(|error| Error::setting(format_args!("headers.{name}"), error))?;
+        }
+        self.check_redirect()
+    }
+
+    // Not `pre`: every filter that guards the route must run first, wherever it is listed.
+    fn route(&self, request: &mut Request) -> Result<Flow> {
+        let mut reply = Reply::new(self.status());
+        for (name, values) in &self.headers {
+            for value in values.iter().filter_map(|value| value.render_header_value(request)) {
+                reply = reply.header(name, value);
+            }
+        }
+        if let Some(redirect) = &self.redirect {
+            reply = reply.header("location", self.location(redirect, request));
+        }
+        if let Some((content_type, content)) = self.content(request) {
+            if !self.sets("content-type") {
+                reply = reply.header("content-type", content_type);
+            }
+            reply = reply.body(content);
+        }
+        Ok(reply.into())
+    }
+}
+
+impl Respond {
+    fn status(&self) -> u16 {
+        self.status.unwrap_or(if self.redirect.is_some() { 302 } else { 200 })
+    }
+
+    fn sets(&self, header: &str) -> bool {
+        self.headers.keys().any(|name| &**name == header)
+    }
+
+    fn check_redirect(&self) -> Result<()> {
+        let (key, fault) = match &self.redirect {
+            None if self.keep_query => ("keep_query", "needs `redirect`"),
+            None => return Ok(()),
+            Some(url) if url.as_constant() == Some("") => ("redirect", "must not be empty"),
+            Some(_) if self.sets("location") => ("headers.location", "`redirect` sets this header"),
+            Some(_) if !(300..400).contains(&self.status()) => ("status", "a redirect needs a 3xx"),
+            Some(url) => {
+                return url.check_header_value().map_err(|error| Error::setting("redirect", error));
+            }
+        };
+        Err(Error::setting(key, fault))
+    }
+
+    fn location(&self, redirect: &Template, request: &Request) -> String {
+        let mut url = redirect.render_url(request).into_owned();
+        let query = if self.keep_query { request.query() } else { None };
+        if let Some(query) = query.filter(|query| !query.is_empty()) {
+            let fragment = url.split_off(url.find('#').unwrap_or(url.len()));
+            let joint = if url.contains('?') { '&' } else { '?' };
+            url = format!("{url}{joint}{query}{fragment}");
+        }
+        url
+    }
+
+    fn content(&self, request: &Request) -> Option<(&'static str, String)> {
+        if let Some(body) = &self.body {
+            Some(("text/plain; charset=utf-8", body.render(request).into_owned()))
+        } else if let Some(json) = &self.json {
+            Some(("application/json", json.render(request)))
+        } else {
+            self.echo.then(|| ("application/json", json::echo(request)))
+        }
+    }
+}
+
+witgate_sdk::export!(Respond);
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,110 @@
+//! A scriptable filter for the gateway's own tests, on the raw bindings.
+//!
+//! Settings: `{configure: [STEP...], pre: [...], route: [...], error: [...], post: [...]}`. It asks
+//! for the phases that are given, and runs their steps in order.
+//!
+//! | Step | Does |
+//! |---|---|
+//! | `trap`, `panic` | executes `unreachable`; panics with "the probe panicked", logged as the SDK does |
+//! | `loop`, `hog`, `recurse` | spins, allocates, or grows the wasm call stack, for ever |
+//! | `fail: TEXT` | returns this error from the hook |
+//! | `reply: STATUS`, `set_status: STATUS` | |
+//! | `set_upstream`, `set_path`, `set_query`, `set_method`, `set_host`: `TEXT` | `set_query` also takes null |
+//! | `reserve_header: NAME`, `require_upstream: NAME` | |
+//! | `set_header`, `append_header`, `remove_header`: `{section, name, value}` | `section` is `request` (the default), `response`, `request_trailers` or `response_trailers`; `value` is text or a list of bytes |
+//! | `read_headers` | reads every request and response header, and writes each back |
+//! | `replace_body: TEXT` or `{side, content}` | `side` is `request` or `response` (the default) |
+//! | `flood_headers`, `flood_attributes` | adds 1 KiB entries until refused, then removes them. Headers go to the response if there is one |
+//! | `mark: TEXT` | appends to the attribute `marks`, with commas between |
+//! | `set_attribute: {name, value}` | |
+//! | `log: {message, count}` | logs at `info`, once by default |
+//! | `report` | sets the response header `x-probe` to the JSON below; with no response, the request header |
+//! | `{if_header: NAME, do: [STEP...]}` | runs the steps if the request has the header |
+//!
+//! The report holds `phase`, `calls` (hooks that this instance has run, this one included), `route`,
+//! `method`, `scheme`, `host`, `path`, `query`, `status`, `attributes` and `captures` (maps), `client`
+//! (`address`, `listener`, `protocol`, `server_name`), `certificate`, `failure` and `outcomes`.
+//!
+//! `outcomes` has, for each earlier step that the gateway could have refused, `ok` or the problem's
+//! kind: first those of `configure`, then those of this exchange, kept in the attribute `outcomes`.
+
+mod report;
+mod step;
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::exports::witgate::filter::hooks::{Guest, Phases};
+use crate::step::{Run, Step};
+use crate::witgate::filter::log;
+
+wit_bindgen::generate!({ path: "../../../wit", world: "plugin" });
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Script {
+    configure: Vec<Step>,
+    pre: Option<Vec<Step>>,
+    route: Option<Vec<Step>>,
+    error: Option<Vec<Step>>,
+    post: Option<Vec<Step>>,
+    #[serde(skip)]
+    configure_outcomes: Vec<String>,
+}
+
+thread_local! {
+    static SCRIPTS: RefCell<BTreeMap<u32, Script>> = RefCell::default();
+    static CALLS: Cell<u64> = const { Cell::new(0) };
+}
+
+// A native build only lints this crate, and exports nothing.
+pub struct Probe;
+
+impl Guest for Probe {
+    fn configure(filter: u32, settings: String) -> Result<Phases, String> {
+        std::panic::set_hook(Box::new(|panic| {
+            log::write(log::Level::Error, &panic.to_string(), &[("panic".into(), "true".into())]);
+        }));
+        let mut script: Script = serde_json::from_str(&settings).map_err(|e| e.to_string())?;
+        let mut run = Run::new("configure", &[]);
+        run.steps(&script.configure)?;
+        script.configure_outcomes = run.outcomes;
+        let mut phases = Phases::empty();
+        phases.set(Phases::PRE, script.pre.is_some());
+        phases.set(Phases::ROUTE, script.route.is_some());
+        phases.set(Phases::ERROR, script.error.is_some());
+        phases.set(Phases::POST, script.post.is_some());
+        SCRIPTS.with_borrow_mut(|scripts| scripts.insert(filter, script));
+        Ok(phases)
+    }
+
+    fn pre(filter: u32) -> Result<(), String> {
+        hook(filter, "pre", |script| &script.pre)
+    }
+
+    fn route(filter: u32) -> Result<(), String> {
+        hook(filter, "route", |script| &script.route)
+    }
+
+    fn error(filter: u32) -> Result<(), String> {
+        hook(filter, "error", |script| &script.error)
+    }
+
+    fn post(filter: u32) -> Result<(), String> {
+        hook(filter, "post", |script| &script.post)
+    }
+}
+
+fn hook(filter: u32, phase: &str, steps: fn(&Script) -> &Option<Vec<Step>>) -> Result<(), String> {
+    CALLS.set(CALLS.get() + 1);
+    SCRIPTS.with_borrow(|scripts| {
+        let script = scripts.get(&filter).ok_or("the filter was never configured")?;
+        let steps = steps(script).as_ref().ok_or("entered for a phase that it did not ask for")?;
+        Run::new(phase, &script.configure_outcomes).steps(steps)
+    })
+}
+
+#[cfg(target_family = "wasm")]
+export!(Probe);
