@@ -48,6 +48,14 @@ fn command_line(command: &Command) -> String {
     words.map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ")
 }
 
+/// Goes through every step even after a failure, so that one run shows all that is wrong.
+pub fn all(steps: impl IntoIterator<Item = Result<()>>) -> Result<()> {
+    let failures: Vec<_> =
+        steps.into_iter().filter_map(Result::err).map(|error| format!("{error:#}")).collect();
+    ensure!(failures.is_empty(), "{}", failures.join("\n       "));
+    Ok(())
+}
+
 /// The cargo that started this task, at the top of the repository.
 pub fn cargo() -> Command {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
@@ -74,4 +82,19 @@ pub fn search_path() -> OsString {
 /// Looks for a program on [`search_path`]. An absolute path stands for itself.
 pub fn find(program: &str) -> Option<PathBuf> {
     env::split_paths(&search_path()).map(|dir| dir.join(program)).find(|path| path.exists())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_failed_step_is_reported_with_its_command_and_complaint() {
+        let scripts = ["echo $((6 * 7)) >&2; exit 3", "true", "exit 4"];
+        let steps = scripts.map(|script| Command::new("sh").args(["-c", script]).read().map(drop));
+        let report = all(steps).unwrap_err().to_string();
+        assert!(report.contains("(exit status: 3): 42"), "{report}");
+        assert!(report.contains("`sh -c exit 4` failed"), "{report}");
+        assert!(!report.contains("true"), "{report}");
+    }
 }

@@ -10,13 +10,20 @@ use crate::command::{self, Run};
 pub struct Package {
     name: &'static str,
     provides: &'static str,
+    probe: &'static [&'static str],
     service: Option<&'static str>,
 }
 
 impl Package {
     /// `provides` shows that the package is there: a program's name, or any absolute path.
     pub const fn new(name: &'static str, provides: &'static str) -> Self {
-        Self { name, provides, service: None }
+        Self { name, provides, probe: &[], service: None }
+    }
+
+    /// For a part of a program: the package is there if the program succeeds with these arguments.
+    pub const fn with_probe(mut self, arguments: &'static [&'static str]) -> Self {
+        self.probe = arguments;
+        self
     }
 
     /// Names the system service that installing the package starts.
@@ -26,7 +33,9 @@ impl Package {
     }
 
     fn is_missing(&self) -> bool {
-        command::find(self.provides).is_none()
+        command::find(self.provides).is_none_or(|program| {
+            !self.probe.is_empty() && Command::new(program).args(self.probe).read().is_err()
+        })
     }
 }
 
@@ -83,4 +92,17 @@ fn as_root(program: &str) -> Result<Command> {
     }
     command.env("PATH", command::search_path()).args(["DEBIAN_FRONTEND=noninteractive", program]);
     Ok(command)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_package_is_missing_without_its_program_or_when_its_probe_fails() {
+        assert!(!Package::new("dash", "sh").is_missing());
+        assert!(!Package::new("dash", "/bin/sh").with_probe(&["-c", "true"]).is_missing());
+        assert!(Package::new("dash", "sh").with_probe(&["-c", "false"]).is_missing());
+        assert!(Package::new("nothing", "no-such-program").is_missing());
+    }
 }

@@ -1,9 +1,12 @@
 //! witgate's development tasks: `cargo xtask --help`.
 
+mod bench;
 mod command;
 mod debian;
+mod lint;
 mod plugins;
 mod project;
+mod python;
 mod test;
 mod wasm;
 
@@ -25,12 +28,18 @@ enum Task {
         /// Build only these
         names: Vec<String>,
     },
+    /// Check formatting, and run clippy and shellcheck with warnings denied
+    Lint,
+    /// Measure CPU time per request beside other proxies
+    Bench(bench::Options),
 }
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Test { filter } => test::run(filter.as_deref()),
         Task::Plugins { names } => plugins::run(&names),
+        Task::Lint => lint::run(),
+        Task::Bench(options) => bench::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

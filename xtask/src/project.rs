@@ -18,3 +18,13 @@ pub fn target_dir() -> PathBuf {
         .and_then(|dir| path::absolute(dir).ok())
         .unwrap_or_else(|| root().join("target"))
 }
+
+/// Cargo arguments that between them select every crate in the repository once.
+///
+/// The gateway stands alone: selected with other crates, its dependencies would gain their
+/// features and be built a second time.
+pub const CRATE_GROUPS: &[&[&str]] = &[
+    &["--package", "witgate"],
+    &["--workspace", "--exclude", "witgate"],
+    &["--workspace", "--manifest-path", "plugins/Cargo.toml"],
+];

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
+use crate::{plugins, project, python};
 
 const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("curl", "curl"),
@@ -12,12 +13,24 @@ const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("openssl", "openssl"),
 ];
 
+/// Each is written `name==version`. Tests find their programs on `PATH`.
+const PYTHON_PACKAGES: &[&str] = &[];
+
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
-    crate::plugins::build_for_tests()?;
-    command::cargo()
-        .args(["test", "--package", "witgate"])
-        .args(filter)
-        .env("PATH", command::search_path())
-        .run()
+    python::install(PYTHON_PACKAGES)?;
+    plugins::build_for_tests()?;
+
+    let mut path = python::bin_dir().into_os_string();
+    path.push(":");
+    path.push(command::search_path());
+
+    command::all(project::CRATE_GROUPS.iter().map(|group| {
+        command::cargo()
+            .args(["test", "--locked", "--no-fail-fast"])
+            .args(*group)
+            .args(filter)
+            .env("PATH", &path)
+            .run()
+    }))
 }

@@ -1,0 +1,121 @@
+//! `cargo xtask lint`: formatters and linters over the whole repository, with warnings denied.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use crate::command::{self, Run};
+use crate::debian::{self, Package};
+use crate::{plugins, project, wasm};
+
+const DEBIAN_PACKAGES: &[Package] =
+    &[Package::new("git", "git"), Package::new("shellcheck", "shellcheck")];
+
+const DEBIAN_CLIPPY: &str = "/usr/bin/cargo-clippy";
+
+/// Not among the crate groups, because it has no native tests to run.
+const ENVOY_FILTER: &[&str] = &["--manifest-path", "xtask/envoy-filter/Cargo.toml"];
+
+pub fn run() -> Result<()> {
+    debian::install(DEBIAN_PACKAGES)?;
+    install_component("fmt", "rustfmt")?;
+    install_component("clippy", "clippy")?;
+    command::all([rustfmt(), shellcheck(), clippy(), clippy_for_wasm()])
+}
+
+/// rustup's minimal profile, usual in containers, has neither rustfmt nor clippy.
+fn install_component(subcommand: &str, component: &str) -> Result<()> {
+    if command::cargo().args([subcommand, "--version"]).read().is_ok() {
+        return Ok(());
+    }
+    Command::new("rustup")
+        .args(["component", "add", component])
+        .run()
+        .with_context(|| format!("please install {component}"))
+}
+
+fn rustfmt() -> Result<()> {
+    command::all(["Cargo.toml", "plugins/Cargo.toml", "xtask/envoy-filter/Cargo.toml"].map(
+        |manifest| {
+            command::cargo().args(["fmt", "--all", "--check", "--manifest-path", manifest]).run()
+        },
+    ))
+}
+
+fn clippy() -> Result<()> {
+    command::all(project::CRATE_GROUPS.iter().chain([&ENVOY_FILTER]).map(|group| {
+        command::cargo()
+            .args(["clippy", "--locked", "--all-targets"])
+            .args(*group)
+            .args(["--", "-D", "warnings"])
+            .run()
+    }))
+}
+
+/// Reaches the code that a native build leaves out: the SDK's bindings and the plugins' exports.
+fn clippy_for_wasm() -> Result<()> {
+    // Building sets up whichever toolchain this machine can have.
+    wasm::build(&plugins::manifest(), &[])?;
+    let std_dir = Command::new("rustc")
+        .args(["--print", "target-libdir", "--target", wasm::TARGET])
+        .read()?;
+    let has_std = Path::new(&std_dir).exists();
+    if !has_std {
+        debian::install(&[Package::new("rust-web-clippy", DEBIAN_CLIPPY)])?;
+    }
+    command::all(["plugin-sdk/Cargo.toml", "plugins/Cargo.toml"].map(|manifest| {
+        let mut cargo = if has_std { command::cargo() } else { debian_clippy() };
+        cargo
+            .args(["clippy", "--locked", "--target", wasm::TARGET, "--manifest-path", manifest])
+            .args((!has_std).then_some("-Zbuild-std=std,panic_abort"))
+            .args(["--", "-D", "warnings"])
+            .env("CARGO_TARGET_DIR", project::target_dir().join("wasm"))
+            .run()
+    }))
+}
+
+/// Called by its path, because cargo would find rustup's clippy first.
+fn debian_clippy() -> Command {
+    let mut clippy = Command::new(DEBIAN_CLIPPY);
+    clippy.current_dir(project::root()).env_remove("LD_LIBRARY_PATH");
+    clippy.envs([
+        ("CARGO", "/usr/bin/cargo"),
+        ("RUSTC", "/usr/bin/rustc"),
+        ("RUSTC_BOOTSTRAP", "1"),
+    ]);
+    clippy
+}
+
+fn shellcheck() -> Result<()> {
+    let root = project::root();
+    let files = Command::new("git")
+        .args(["ls-files", "-z", "--cached", "--others", "--exclude-standard"])
+        .current_dir(&root)
+        .read()?;
+    let scripts = files.split_terminator('\0').filter(|name| {
+        fs::read_to_string(root.join(name)).is_ok_and(|text| is_shell_script(name, &text))
+    });
+    Command::new("shellcheck").args(scripts).current_dir(&root).run()
+}
+
+fn is_shell_script(name: &str, text: &str) -> bool {
+    let interpreter =
+        text.lines().next().and_then(|line| line.strip_prefix("#!")).unwrap_or_default();
+    name.ends_with(".sh") || interpreter.split(['/', ' ']).any(|word| matches!(word, "sh" | "bash"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shell_scripts_are_known_by_name_or_first_line() {
+        assert!(is_shell_script(".ci/run", "#!/usr/bin/env bash\n"));
+        assert!(is_shell_script("build", "#!/bin/sh -e\n"));
+        assert!(is_shell_script("shared.sh", "name=value\n"));
+        assert!(!is_shell_script("tool", "#!/usr/bin/env python3\n"));
+        assert!(!is_shell_script("lib.rs", "#![no_std]\n"));
+    }
+}

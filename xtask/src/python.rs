@@ -1,0 +1,39 @@
+//! Installing Python packages into the project's own virtualenv.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::command::Run;
+use crate::debian::{self, Package};
+use crate::project;
+
+const VIRTUALENV_SUPPORT: Package =
+    Package::new("python3-venv", "python3").with_probe(&["-c", "import ensurepip"]);
+
+/// Where the installed packages' programs are, and the `python` that can import them.
+pub fn bin_dir() -> PathBuf {
+    virtualenv().join("bin")
+}
+
+/// Installs `pins`, each written `name==version`. Those already there need no network.
+pub fn install(pins: &[&str]) -> Result<()> {
+    if pins.is_empty() {
+        return Ok(());
+    }
+    // Trying pip also catches a half-made virtualenv, and one whose interpreter has gone.
+    if pip().arg("--version").read().is_err() {
+        debian::install(&[VIRTUALENV_SUPPORT])?;
+        Command::new("python3").args(["-m", "venv", "--clear"]).arg(virtualenv()).run()?;
+    }
+    pip().args(["install", "--quiet", "--disable-pip-version-check"]).args(pins).run()
+}
+
+fn virtualenv() -> PathBuf {
+    project::target_dir().join("venv")
+}
+
+fn pip() -> Command {
+    Command::new(bin_dir().join("pip"))
+}
