@@ -1,1 +1,19 @@
+//! Black-box tests: the real binary and real components, driven from outside.
+//! `cargo xtask test` builds the plugins that they need.
 
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bodies;
+mod bundled;
+mod config;
+mod filters;
+mod headers;
+mod limits;
+mod listeners;
+mod peers;
+mod routing;
+mod streaming;
+mod support;
+mod targets;
+mod tls;
+mod upstreams;

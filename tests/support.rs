@@ -1,0 +1,35 @@
+//! The harness. A test starts its backends, then a gateway, then talks to it:
+//!
+//! ```ignore
+//! let backend = Backend::echo().await;
+//! let gateway = Gateway::before(&backend, "routes: [{ to: $backend }]").await;
+//! gateway.send(get("/books").header("accept", "*/*")).await.assert_status(200);
+//! assert_eq!(backend.last().target, "/books");
+//! ```
+//!
+//! Every wait has a deadline, and everything that was started ends when it is dropped.
+
+mod backend;
+pub mod body;
+mod client;
+mod gateway;
+mod message;
+mod nginx;
+mod pki;
+mod program;
+mod setup;
+mod wait;
+mod wire;
+
+pub use backend::*;
+pub use client::*;
+pub use futures_util::future::join_all;
+pub use gateway::*;
+pub use message::*;
+pub use nginx::*;
+pub use pki::*;
+pub use program::*;
+pub use serde_json::json;
+pub use setup::*;
+pub use wait::*;
+pub use wire::*;

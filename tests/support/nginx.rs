@@ -1,0 +1,62 @@
+//! A real nginx. It displays as its URL.
+
+use std::{
+    fmt, fs,
+    net::{SocketAddr, TcpListener},
+    os::fd::OwnedFd,
+    path::{Path, PathBuf},
+};
+
+use tempfile::TempDir;
+use tokio::process::{Child, Command};
+
+pub struct Nginx {
+    address: SocketAddr,
+    _child: Child,
+    folder: TempDir,
+}
+
+impl Nginx {
+    /// Serves the files of [`Self::path`], with these directives in its `server` block.
+    pub fn start(directives: &str) -> Self {
+        // nginx cannot bind port 0, so it inherits a bound socket, as in a binary upgrade.
+        // Connections queue on that socket until nginx is ready.
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
+        let address = listener.local_addr().unwrap();
+
+        let folder = TempDir::new().unwrap();
+        fs::create_dir(folder.path().join("html")).unwrap();
+        let temp_paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+            .map(|module| format!("{module}_temp_path {module};"))
+            .concat();
+        let config = format!(
+            "daemon off; master_process off; pid nginx.pid; error_log stderr error; events {{}}
+             http {{ access_log off; {temp_paths} server {{ listen {address}; {directives} }} }}"
+        );
+        fs::write(folder.path().join("nginx.conf"), config).unwrap();
+
+        // Debian keeps it off an ordinary user's PATH.
+        let program = Some("/usr/sbin/nginx").filter(|path| Path::new(path).exists());
+        let child = Command::new(program.unwrap_or("nginx"))
+            .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
+            .arg(folder.path())
+            .env("NGINX", "0;")
+            .stdin(OwnedFd::from(listener))
+            .kill_on_drop(true)
+            .spawn()
+            .expect("cannot run nginx");
+        Self { address, _child: child, folder }
+    }
+
+    /// A file under the document root.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join("html").join(name)
+    }
+}
+
+impl fmt::Display for Nginx {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "http://{}", self.address)
+    }
+}

@@ -1,0 +1,102 @@
+//! Certificates made for one test, and a TLS client that trusts them.
+
+use std::{error::Error, sync::Arc};
+
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rustls::{ClientConfig, RootCertStore, crypto::ring, pki_types::PrivateKeyDer};
+use tokio_rustls::TlsConnector;
+
+use super::{Address, Client, Protocol, Setup, within};
+
+pub struct Authority(CertifiedIssuer<'static, KeyPair>);
+
+pub struct Identity {
+    pub certificate: rcgen::Certificate,
+    key: KeyPair,
+}
+
+impl Authority {
+    pub fn new(name: &str) -> Self {
+        let mut params = CertificateParams::default();
+        params.distinguished_name.push(DnType::CommonName, name);
+        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
+    }
+
+    /// For a server or a client, with `name` as both common and alternative name.
+    pub fn issue(&self, name: &str) -> Identity {
+        let mut params = CertificateParams::new([name.to_owned()]).unwrap();
+        params.distinguished_name.push(DnType::CommonName, name);
+        let key = KeyPair::generate().unwrap();
+        Identity { certificate: params.signed_by(&key, &self.0).unwrap(), key }
+    }
+
+    /// A client that trusts only this authority, and asks for `localhost`.
+    pub fn tls(&self) -> Tls<'_> {
+        Tls { authority: self, server_name: "localhost", identity: None }
+    }
+}
+
+impl Setup {
+    /// Writes `ca.pem`, and `NAME.pem` and `NAME.key` for each name, with `_` for `*`.
+    pub fn certificates(self, authority: &Authority, names: &[&str]) -> Self {
+        names.iter().fold(self.file("ca.pem", authority.0.pem()), |setup, name| {
+            let Identity { certificate, key } = authority.issue(name);
+            let stem = name.replace('*', "_");
+            setup
+                .file(&format!("{stem}.pem"), certificate.pem())
+                .file(&format!("{stem}.key"), key.serialize_pem())
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Tls<'a> {
+    authority: &'a Authority,
+    server_name: &'a str,
+    identity: Option<&'a Identity>,
+}
+
+impl<'a> Tls<'a> {
+    pub fn server_name(self, server_name: &'a str) -> Self {
+        Self { server_name, ..self }
+    }
+
+    pub fn identity(self, identity: &'a Identity) -> Self {
+        Self { identity: Some(identity), ..self }
+    }
+
+    /// Fails unless ALPN settles on this protocol.
+    pub async fn connect(
+        self,
+        address: &Address,
+        protocol: Protocol,
+    ) -> Result<Client, Box<dyn Error>> {
+        let alpn: &[u8] = match protocol {
+            Protocol::Http1 => b"http/1.1",
+            Protocol::Http2 => b"h2",
+        };
+        let mut config = self.config();
+        config.alpn_protocols = vec![alpn.into()];
+        let name = self.server_name.to_owned().try_into()?;
+        let handshake =
+            TlsConnector::from(Arc::new(config)).connect(name, address.connect().await?);
+        let stream = within("a TLS handshake", handshake).await?;
+        assert_eq!(stream.get_ref().1.alpn_protocol(), Some(alpn));
+        Ok(Client::over(stream, protocol, "https").await?)
+    }
+
+    fn config(self) -> ClientConfig {
+        let mut roots = RootCertStore::empty();
+        roots.add(self.authority.0.der().clone()).unwrap();
+        let builder = ClientConfig::builder_with_provider(Arc::new(ring::default_provider()))
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_root_certificates(roots);
+        let Some(Identity { certificate, key }) = self.identity else {
+            return builder.with_no_client_auth();
+        };
+        let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
+        builder.with_client_auth_cert(vec![certificate.der().clone()], key).unwrap()
+    }
+}

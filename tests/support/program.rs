@@ -1,0 +1,53 @@
+//! Programs that run to their end.
+
+use std::process::Stdio;
+
+use tokio::process::Command;
+
+use super::within;
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    /// Returns the standard output.
+    #[track_caller]
+    pub fn assert_success(&self) -> &str {
+        assert_eq!(self.code, Some(0), "{self:#?}");
+        &self.stdout
+    }
+
+    /// Exit status 1, with a message that has all these parts.
+    #[track_caller]
+    pub fn assert_error(&self, parts: &[&str]) {
+        assert_eq!(self.code, Some(1), "{self:#?}");
+        for part in parts {
+            assert!(self.stderr.contains(part), "no `{part}` in: {}", self.stderr);
+        }
+    }
+}
+
+pub async fn curl(arguments: &[&str]) -> Outcome {
+    // Neither the user's .curlrc nor their proxy may change the result.
+    let isolated = ["--disable", "--noproxy", "*", "--silent", "--show-error"];
+    finish(Command::new("curl").args(isolated).args(arguments)).await
+}
+
+pub async fn nghttp(arguments: &[&str]) -> Outcome {
+    finish(Command::new("nghttp").args(arguments)).await
+}
+
+pub(super) async fn finish(command: &mut Command) -> Outcome {
+    let name = command.as_std().get_program().display().to_string();
+    let output = within(&name, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
+    let output = output.unwrap_or_else(|error| panic!("cannot run {name}: {error}"));
+    Outcome {
+        code: output.status.code(),
+        stdout: String::from_utf8_lossy(&output.stdout).into(),
+        stderr: String::from_utf8_lossy(&output.stderr).into(),
+    }
+}

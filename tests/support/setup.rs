@@ -1,0 +1,101 @@
+//! A config with the files and environment around it.
+
+use std::{
+    fmt::Display,
+    fs,
+    path::{Path, PathBuf},
+};
+
+use tempfile::TempDir;
+use tokio::process::Command;
+
+use super::{Gateway, Outcome, finish};
+
+const BINARY: &str = env!("CARGO_BIN_EXE_witgate");
+
+/// The YAML may be indented as a whole, and its first line is the first that is not blank.
+/// Without `listeners` it gets one named `web`. In it, `$plugins` is the folder of the built
+/// test plugins and `$folder` is its own.
+pub struct Setup {
+    yaml: String,
+    env: Vec<(String, String)>,
+    pub(super) folder: TempDir,
+}
+
+impl Setup {
+    pub fn new(yaml: &str) -> Self {
+        let mut yaml = dedent(yaml);
+        if !yaml.lines().any(|line| line.starts_with("listeners:")) {
+            yaml.push_str("listeners: { web: { bind: '127.0.0.1:0' } }\n");
+        }
+        let folder = TempDir::new().unwrap();
+        let mut yaml = yaml.replace("$folder", folder.path().to_str().unwrap());
+        if yaml.contains("$plugins") {
+            yaml = yaml.replace("$plugins", plugins().to_str().unwrap());
+        }
+        Self { yaml, env: Vec::new(), folder }
+    }
+
+    /// Replaces `$name` in the YAML.
+    pub fn set(mut self, name: &str, value: impl Display) -> Self {
+        self.yaml = self.yaml.replace(&format!("${name}"), &value.to_string());
+        self
+    }
+
+    /// Writes a file beside the config. One named `gateway.yaml` takes the config's place.
+    pub fn file(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        let path = self.folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+        self
+    }
+
+    pub fn env(mut self, name: &str, value: &str) -> Self {
+        self.env.push((name.into(), value.into()));
+        self
+    }
+
+    /// `witgate run`, once it is ready.
+    pub async fn start(self) -> Gateway {
+        Gateway::launch(self).await
+    }
+
+    /// `witgate check`.
+    pub async fn check(self) -> Outcome {
+        self.finish("check").await
+    }
+
+    /// Any subcommand that takes the config and then ends.
+    pub async fn finish(self, subcommand: &str) -> Outcome {
+        finish(&mut self.command(subcommand)).await
+    }
+
+    pub(super) fn command(&self, subcommand: &str) -> Command {
+        let path = self.folder.path().join("gateway.yaml");
+        if !path.exists() {
+            fs::write(&path, &self.yaml).unwrap();
+        }
+        let mut command = Command::new(BINARY);
+        command.arg(subcommand).arg(path).env_remove("WITGATE_LOG").envs(self.env.iter().cloned());
+        command
+    }
+}
+
+/// `witgate check` on a config that needs nothing around it.
+pub async fn check(yaml: &str) -> Outcome {
+    Setup::new(yaml).check().await
+}
+
+fn plugins() -> PathBuf {
+    let folder = Path::new(BINARY).ancestors().nth(2).unwrap().join("plugins");
+    assert!(folder.is_dir(), "{} is missing: run `cargo xtask plugins`", folder.display());
+    folder
+}
+
+/// Removes leading blank lines, and the first line's indentation from every line.
+pub fn dedent(text: &str) -> String {
+    let lines = || text.lines().skip_while(|line| line.trim().is_empty());
+    let margin = lines().next().map_or(0, |first| first.len() - first.trim_start().len());
+    let margin = " ".repeat(margin);
+    lines().map(|line| format!("{}\n", line.strip_prefix(&margin).unwrap_or(line))).collect()
+}
