@@ -1,15 +1,31 @@
 //! The operator's YAML as plain, checked data. It knows nothing of the request path.
 
+mod check;
+mod de;
+mod error;
+mod files;
+mod forms;
 mod listener;
+mod load;
+mod locate;
+mod origin;
 mod plugin;
 mod route;
+mod scalars;
+mod secrets;
+mod text;
+mod tree;
 mod upstream;
 mod value;
+mod yaml;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
 
+pub use error::{Error, Errors, did_you_mean};
 pub use listener::*;
+pub use load::load;
+pub use origin::Origin;
 pub use plugin::*;
 pub use route::*;
 pub use upstream::*;

@@ -1,0 +1,249 @@
+//! Rules that span settings, and the names by which sections refer to each other.
+
+use std::collections::HashMap;
+
+use indexmap::IndexMap;
+
+use super::{
+    Bind, Config, Destination, Error, Filter, Listener, Match, Origin, Period, Plugin, Route, Size,
+    SkipDefaults, Upstream, did_you_mean,
+    scalars::URL_MARKS,
+    tree::{Kind, Node},
+};
+
+/// A suggestion compares a name with all others, so a flood of errors goes without.
+const MAX_SUGGESTIONS: usize = 20;
+
+pub(super) fn all(config: &Config, main: &Origin) -> Vec<Error> {
+    let mut check = Check { config, errors: Vec::new() };
+    check.require(
+        (Size::kib(1)..=Size::mib(16)).contains(&config.limits.max_header_size),
+        &main.key("limits").key("max_header_size"),
+        "must be between 1KiB and 16MiB",
+    );
+    check.require(
+        !config.listeners.is_empty(),
+        &main.key("listeners"),
+        "at least one listener is needed, such as `web: { bind: 127.0.0.1:8080 }`",
+    );
+    config.listeners.values().for_each(|listener| check.listener(listener));
+    check.addresses();
+    check.upstreams();
+    config.plugins.values().for_each(|plugin| check.plugin(plugin));
+    check.filters(&config.default_filters);
+    let mut names = HashMap::new();
+    for route in &config.routes {
+        if let Some(first) = names.insert(&route.name, &route.origin) {
+            check.errors.push(duplicate("a route", &route.name, &route.origin.key("name"), first));
+        }
+        check.route(route);
+    }
+    check.errors
+}
+
+pub(super) fn duplicate(what: &str, name: &str, second: &Origin, first: &Origin) -> Error {
+    second.error(format_args!("there is already {what} named `{name}`, in {first:?}"))
+}
+
+struct Check<'a> {
+    config: &'a Config,
+    errors: Vec<Error>,
+}
+
+impl Check<'_> {
+    fn require(&mut self, holds: bool, origin: &Origin, message: &str) {
+        if !holds {
+            self.errors.push(origin.error(message));
+        }
+    }
+
+    fn dangling<'a>(
+        &mut self,
+        what: &str,
+        name: &str,
+        known: impl Iterator<Item = &'a String>,
+        origin: &Origin,
+    ) {
+        let mut help = String::new();
+        // A near miss would give a secret away.
+        if self.errors.len() < MAX_SUGGESTIONS && !origin.is_secret() {
+            help = did_you_mean(name, known.map(String::as_str));
+        }
+        if help.is_empty() && what == "upstream" && (name.contains('.') || name == "localhost") {
+            help = "; a URL starts with http:// or https://".into();
+        }
+        self.errors.push(origin.error(format_args!("no {what} named `{name}`{help}")));
+    }
+
+    fn names<T>(&mut self, what: &str, names: &[String], known: &IndexMap<String, T>, at: &Origin) {
+        for (index, name) in names.iter().enumerate().filter(|(_, name)| !known.contains_key(*name))
+        {
+            self.dangling(what, name, known.keys(), &at.item(index));
+        }
+    }
+
+    /// Inherited values are reported where they were written, so those not written here pass.
+    fn timeouts(&mut self, section: &Origin, timeouts: &[(&str, Option<Period>)]) {
+        for (key, _) in timeouts.iter().filter(|(_, period)| *period == Some(Period::secs(0))) {
+            let origin = section.key(key);
+            self.require(origin.node().is_none(), &origin, "must be longer than zero");
+        }
+    }
+
+    fn listener(&mut self, listener: &Listener) {
+        let Listener { origin, timeouts, .. } = listener;
+        self.require(!listener.bind.is_empty(), &origin.key("bind"), "needs an address");
+        // Left empty by a slip, either would open the listener to more than was meant.
+        for origin in ["tls", "client_auth"].map(|key| origin.key(key)) {
+            let is_empty = origin.node().is_some_and(Node::is_empty);
+            self.require(!is_empty, &origin, "is empty; fill it in, or remove it to go without");
+        }
+        self.require(
+            listener.client_auth.is_none() || !listener.tls.is_empty(),
+            &origin.key("client_auth"),
+            "needs `tls` on the same listener",
+        );
+        self.timeouts(
+            &origin.key("timeouts"),
+            &[
+                ("handshake", Some(timeouts.handshake)),
+                ("header", Some(timeouts.header)),
+                ("keep_alive", Some(timeouts.keep_alive)),
+            ],
+        );
+        if let Some(name) = &listener.redirect_to_https {
+            self.redirect(name, &origin.key("redirect_to_https"));
+        }
+    }
+
+    fn redirect(&mut self, name: &str, origin: &Origin) {
+        let listeners = &self.config.listeners;
+        let Some(target) = listeners.get(name) else {
+            return self.dangling("listener", name, listeners.keys(), origin);
+        };
+        let fault = if target.tls.is_empty() {
+            "has no `tls`"
+        } else if !target.bind.iter().any(|bind| matches!(bind, Bind::Tcp(_))) {
+            "has no TCP address to redirect to"
+        } else if target.redirect_to_https.is_some() {
+            "redirects too"
+        } else {
+            return;
+        };
+        self.errors.push(origin.error(format_args!("the listener `{name}` {fault}")));
+    }
+
+    fn addresses(&mut self) {
+        let mut bound = HashMap::new();
+        for (name, listener) in &self.config.listeners {
+            for (index, bind) in listener.bind.iter().enumerate() {
+                let any_port = matches!(bind, Bind::Tcp(address) if address.port() == 0);
+                if let Some(first) = bound.insert(bind, name).filter(|_| !any_port) {
+                    let message = format!("the listener `{first}` already binds this address");
+                    self.errors.push(listener.origin.key("bind").item(index).error(message));
+                }
+            }
+        }
+    }
+
+    fn upstreams(&mut self) {
+        let defaults = &self.config.upstream_defaults;
+        let servers = defaults.origin.key("servers");
+        self.require(servers.node().is_none(), &servers, "belongs in each upstream");
+        self.upstream_timeouts(defaults);
+        for (name, upstream) in &self.config.upstreams {
+            let Upstream { origin, servers, .. } = upstream;
+            self.require(!name.contains(URL_MARKS), origin, "a name cannot contain `:` or `/`");
+            self.require(!servers.is_empty(), &origin.key("servers"), "needs at least one server");
+            self.upstream_timeouts(upstream);
+        }
+    }
+
+    fn upstream_timeouts(&mut self, Upstream { origin, timeouts, pool, .. }: &Upstream) {
+        self.timeouts(
+            &origin.key("timeouts"),
+            &[
+                ("connect", Some(timeouts.connect)),
+                ("response", Some(timeouts.response)),
+                ("idle", Some(timeouts.idle)),
+            ],
+        );
+        self.timeouts(&origin.key("pool"), &[("acquire_timeout", Some(pool.acquire_timeout))]);
+    }
+
+    fn plugin(&mut self, plugin: &Plugin) {
+        self.timeouts(
+            &plugin.origin,
+            &[
+                ("cpu_time", plugin.cpu_time),
+                ("timeout", Some(plugin.timeout)),
+                ("acquire_timeout", Some(plugin.acquire_timeout)),
+            ],
+        );
+        let origin = plugin.origin.key("allow_upstreams");
+        self.names("upstream", &plugin.allow_upstreams, &self.config.upstreams, &origin);
+    }
+
+    fn route(&mut self, route: &Route) {
+        let Route { origin, timeouts, .. } = route;
+        let Config { upstreams, default_filters, .. } = self.config;
+        self.conditions(&route.matches, &origin.key("match"));
+        self.filters(&route.filters);
+        self.timeouts(
+            &origin.key("timeouts"),
+            &[("response", timeouts.response), ("idle", timeouts.idle)],
+        );
+        for (destination, _) in route.to.iter().flat_map(|to| &to.0) {
+            if let Destination::Upstream(name) = destination
+                && !upstreams.contains_key(name)
+            {
+                let to = origin.key("to");
+                let weighted = Some(to.key(name)).filter(|entry| entry.node().is_some());
+                self.dangling("upstream", name, upstreams.keys(), &weighted.unwrap_or(to));
+            }
+        }
+        if let SkipDefaults::Named(names) = &route.skip_default_filters {
+            let known = default_filters.iter().map(|filter| (filter.plugin.clone(), ())).collect();
+            self.names("default filter", names, &known, &origin.key("skip_default_filters"));
+        }
+    }
+
+    fn filters(&mut self, filters: &[Filter]) {
+        for filter in filters {
+            if let Some(when) = &filter.when {
+                self.conditions(when, &filter.origin.key("when"));
+            }
+        }
+    }
+
+    fn conditions(&mut self, conditions: &Match, origin: &Origin) {
+        let before = self.errors.len();
+        for (key, node) in origin.node().into_iter().flat_map(Node::entries) {
+            let compares_values = matches!(key.as_str(), "headers" | "query" | "cookies");
+            self.not_empty(node, &origin.key(key), compares_values);
+        }
+        if self.errors.len() == before {
+            let listeners = &self.config.listeners;
+            self.names("listener", &conditions.listener, listeners, &origin.key("listener"));
+        }
+        if let (Some(after), Some(before)) = (conditions.after, conditions.before) {
+            self.require(after.0 < before.0, &origin.key("after"), "must be earlier than `before`");
+        }
+    }
+
+    /// In the model an empty condition looks like an absent one, which matches every request.
+    fn not_empty(&mut self, node: &Node, origin: &Origin, may_be_blank: bool) {
+        let blank_on_purpose = may_be_blank && matches!(node, Node::Scalar(_, Kind::Text));
+        self.require(
+            !node.is_empty() || blank_on_purpose,
+            origin,
+            "this condition is empty; give it a value, or remove it",
+        );
+        for (index, item) in node.items().iter().enumerate() {
+            self.not_empty(item, &origin.index(index), may_be_blank);
+        }
+        for (key, value) in node.entries() {
+            self.not_empty(value, &origin.key(key), may_be_blank);
+        }
+    }
+}

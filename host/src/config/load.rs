@@ -1,0 +1,177 @@
+//! Builds one `Config` from a file and those it includes.
+
+use std::{collections::HashSet, path::Path, sync::Arc};
+
+use indexmap::IndexMap;
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use super::{
+    Bind, Certificate, Config, Error, Errors, Filter, Listener, Origin, Plugin, Route, Upstream,
+    check, de, did_you_mean, files, secrets::Env, tree::Node,
+};
+
+/// What an included file may hold.
+const INCLUDABLE: [&str; 3] = ["routes", "upstreams", "plugins"];
+
+/// Reads and checks the configuration in the file at `path`.
+pub fn load(path: &Path) -> Result<Config, Errors> {
+    load_with(path, &|name| std::env::var_os(name))
+}
+
+pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
+    let secrets = Arc::default();
+    let main = files::open(path, &secrets, env)?;
+    let mut loader = Loader::default();
+    loader.main_file(&main);
+
+    // A file counts once, however many patterns match it.
+    let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let mut seen = HashSet::from([identity(path)]);
+    for (index, pattern) in loader.config.include.clone().iter().enumerate() {
+        let paths = loader.keep(files::matching(pattern, &main.key("include").item(index)));
+        for path in paths.iter().flatten().filter(|path| seen.insert(identity(path))) {
+            match files::open(path, &secrets, env) {
+                Ok(file) => loader.included_file(&file),
+                Err(errors) => loader.errors.extend(errors.0),
+            }
+        }
+    }
+
+    let Loader { mut config, mut errors, .. } = loader;
+    // An item that failed to load would make every mention of it look dangling.
+    if errors.is_empty() {
+        errors = check::all(&config, &main);
+    }
+    config.routes.sort_by_key(|route| route.order);
+    if errors.is_empty() { Ok(config) } else { Err(Errors(errors)) }
+}
+
+/// Reads item by item, so that one mistake does not hide the next.
+#[derive(Default)]
+struct Loader {
+    config: Config,
+    upstream_defaults: Node,
+    errors: Vec<Error>,
+}
+
+impl Loader {
+    fn keep<T>(&mut self, result: Result<T, Error>) -> Option<T> {
+        result.map_err(|error| self.errors.push(error)).ok()
+    }
+
+    fn read<T: DeserializeOwned>(&mut self, origin: &Origin) -> Option<T> {
+        self.keep(de::read(origin.node()?, origin))
+    }
+
+    /// The entries of the map at `origin`.
+    fn entries(&mut self, origin: &Origin) -> Vec<(String, Origin)> {
+        let names: IndexMap<String, IgnoredAny> = self.read(origin).unwrap_or_default();
+        names.keys().map(|name| (name.clone(), origin.key(name))).collect()
+    }
+
+    fn main_file(&mut self, file: &Origin) {
+        let mut settings = IndexMap::new();
+        for (key, origin) in self.entries(file) {
+            if key != "listeners" && !INCLUDABLE.contains(&key.as_str()) {
+                let section = (key, origin.node().cloned().unwrap_or_default());
+                let alone = Node::Map([section.clone()].into());
+                settings.extend(self.keep(de::read::<Config>(&alone, file)).map(|_| section));
+            }
+        }
+        self.upstream_defaults = settings.get("upstream_defaults").cloned().unwrap_or_default();
+        self.config = self.keep(de::read(&Node::Map(settings), file)).unwrap_or_default();
+        self.config.upstream_defaults.origin = file.key("upstream_defaults");
+        place_filters(&mut self.config.default_filters, &file.key("default_filters"));
+
+        for (name, origin) in self.entries(&file.key("listeners")) {
+            if let Some(listener) = self.read(&origin) {
+                self.config.listeners.insert(name, place_listener(listener, origin));
+            }
+        }
+        self.includable_sections(file);
+    }
+
+    fn included_file(&mut self, file: &Origin) {
+        if let Some(Node::List(_)) = file.node() {
+            return self.routes(file);
+        }
+        for (key, origin) in self.entries(file) {
+            if !INCLUDABLE.contains(&key.as_str()) {
+                let help = did_you_mean(&key, INCLUDABLE);
+                self.errors.push(origin.error(format_args!(
+                    "an included file holds only routes, upstreams and plugins{help}"
+                )));
+            }
+        }
+        self.includable_sections(file);
+    }
+
+    fn includable_sections(&mut self, file: &Origin) {
+        self.upstreams(&file.key("upstreams"));
+        self.plugins(&file.key("plugins"));
+        self.routes(&file.key("routes"));
+    }
+
+    fn upstreams(&mut self, section: &Origin) {
+        for (name, origin) in self.entries(section) {
+            let mut node = origin.node().cloned().unwrap_or_default();
+            node.inherit(&self.upstream_defaults);
+            if let Some(first) = self.config.upstreams.get(&name) {
+                self.errors.push(check::duplicate("an upstream", &name, &origin, &first.origin));
+            } else if let Some(upstream) = self.keep(de::read(&node, &origin)) {
+                self.config.upstreams.insert(name, Upstream { origin, ..upstream });
+            }
+        }
+    }
+
+    fn plugins(&mut self, section: &Origin) {
+        for (name, origin) in self.entries(section) {
+            if let Some(first) = self.config.plugins.get(&name) {
+                self.errors.push(check::duplicate("a plugin", &name, &origin, &first.origin));
+            } else if let Some(plugin) = self.read::<Plugin>(&origin) {
+                let path = plugin.path.as_ref().map(|path| origin.directory().join(path));
+                self.config.plugins.insert(name, Plugin { path, origin, ..plugin });
+            }
+        }
+    }
+
+    fn routes(&mut self, section: &Origin) {
+        let count = self.read::<Vec<IgnoredAny>>(section).map_or(0, |items| items.len());
+        for origin in (0..count).map(|index| section.index(index)) {
+            if origin.node().is_none_or(Node::is_empty) {
+                self.errors.push(origin.error("this route is empty"));
+            } else if let Some(mut route) = self.read::<Route>(&origin) {
+                if route.name.is_empty() {
+                    route.name = format!("route-{}", self.config.routes.len() + 1);
+                }
+                place_filters(&mut route.filters, &origin.key("filters"));
+                self.config.routes.push(Route { origin, ..route });
+            }
+        }
+    }
+}
+
+fn place_filters(filters: &mut [Filter], list: &Origin) {
+    for (index, filter) in filters.iter_mut().enumerate() {
+        filter.origin = list.index(index);
+    }
+}
+
+fn place_listener(mut listener: Listener, origin: Origin) -> Listener {
+    let mut paths = Vec::new();
+    for bind in &mut listener.bind.0 {
+        if let Bind::Unix(path) = bind {
+            paths.push(path);
+        }
+    }
+    for certificate in &mut listener.tls.0 {
+        if let Certificate::Files { cert, key } = certificate {
+            paths.extend([cert, key]);
+        }
+    }
+    paths.extend(listener.client_auth.as_mut().map(|auth| &mut auth.ca));
+    for path in paths {
+        *path = origin.directory().join(&path);
+    }
+    Listener { origin, ..listener }
+}

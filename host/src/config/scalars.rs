@@ -1,0 +1,229 @@
+//! Settings that are written as one piece of text.
+
+use std::{
+    fmt,
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    str::FromStr,
+    time::Duration,
+};
+
+use http::uri::{Authority, PathAndQuery};
+use serde::{Deserialize, Deserializer, de::Error};
+
+use super::{Bind, Destination, Method, Moment, Network, Period, ServerUrl, Size};
+
+macro_rules! deserialize_from_text {
+    ($($type:ty),*) => {$(
+        impl<'de> Deserialize<'de> for $type {
+            fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                String::deserialize(from)?.parse().map_err(Error::custom)
+            }
+        }
+    )*};
+}
+
+deserialize_from_text!(Size, Period, Moment, Method, Network, Bind, ServerUrl, Destination);
+
+const SIZE_UNITS: [(&str, u64); 9] = [
+    ("TiB", 1 << 40),
+    ("TB", 1_000_000_000_000),
+    ("GiB", 1 << 30),
+    ("GB", 1_000_000_000),
+    ("MiB", 1 << 20),
+    ("MB", 1_000_000),
+    ("KiB", 1 << 10),
+    ("kB", 1_000),
+    ("B", 1),
+];
+
+impl FromStr for Size {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let number = text.trim().trim_end_matches(char::is_alphabetic);
+        let unit = text.trim().strip_prefix(number).unwrap_or_default();
+        let invalid = || format!("`{text}` is not a size such as 512B, 64KiB or 10MB");
+        let count = number.trim().parse::<f64>().ok().filter(|count| *count >= 0.0);
+        let count = count.ok_or_else(invalid)?;
+        if unit.is_empty() {
+            return Err(format!("`{text}` needs a unit, such as B, KiB or MiB"));
+        }
+        // A bare `k` or `m` is binary, as in nginx and the JVM.
+        let spellings = [unit.to_owned(), format!("{unit}B"), format!("{unit}iB")];
+        let is_meant = |name: &str| spellings.iter().any(|unit| unit.eq_ignore_ascii_case(name));
+        let (_, factor) = SIZE_UNITS.iter().find(|(name, _)| is_meant(name)).ok_or_else(invalid)?;
+        let bytes = (count * *factor as f64).round();
+        if bytes >= u64::MAX as f64 {
+            return Err(format!("`{text}` is too large"));
+        }
+        Ok(Self(bytes as u64))
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let fits = |(_, factor): &(&str, u64)| self.0 >= *factor && self.0.is_multiple_of(*factor);
+        let (unit, factor) = SIZE_UNITS.into_iter().find(fits).unwrap_or(("B", 1));
+        write!(f, "{}{unit}", self.0 / factor)
+    }
+}
+
+/// Keeps `now + period` far from overflow.
+const MAX_PERIOD: Duration = Duration::from_secs(10 * 366 * 24 * 60 * 60);
+
+impl FromStr for Period {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.trim().parse::<f64>().is_ok() {
+            return Err(format!("`{text}` needs a unit, such as ms, s, m or h"));
+        }
+        // In lower case, so that `1M` is a minute rather than a month.
+        match humantime::parse_duration(&text.trim().to_lowercase()) {
+            Ok(duration) if duration <= MAX_PERIOD => Ok(Self(duration)),
+            Ok(_) => Err(format!("`{text}` is longer than ten years")),
+            Err(_) => Err(format!("`{text}` is not a duration such as 500ms, 30s or 1m30s")),
+        }
+    }
+}
+
+impl fmt::Display for Period {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&humantime::format_duration(self.0).to_string().replace(' ', ""))
+    }
+}
+
+impl FromStr for Moment {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        text.trim().parse::<jiff::Timestamp>().and_then(TryInto::try_into).map(Self).map_err(|_| {
+            format!("`{text}` is not a time with an offset, such as 2030-01-20T17:42:47+01:00")
+        })
+    }
+}
+
+impl FromStr for Method {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // `*` and `|` are legal in a method, but whoever writes them means something else.
+        let method = text.to_ascii_uppercase().parse().ok().filter(|_| !text.contains(['*', '|']));
+        method.map(Self).ok_or(format!("`{text}` is not a method; write several as [GET, POST]"))
+    }
+}
+
+impl FromStr for Network {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(ipnet::IpNet::from));
+        network
+            .map(|network| Self(network.trunc()))
+            .map_err(|_| format!("`{text}` is not an IP address or a network such as 10.0.0.0/8"))
+    }
+}
+
+impl FromStr for Bind {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if let Some(path) = text.strip_prefix("unix:").filter(|path| !path.is_empty()) {
+            return Ok(Self::Unix(path.into()));
+        }
+        let (host, port) = text.rsplit_once(':').unwrap_or(("", text));
+        match (host.to_ascii_lowercase().as_str(), port.parse()) {
+            ("localhost", Ok(port)) => Ok(Self::Tcp(SocketAddr::from((Ipv4Addr::LOCALHOST, port)))),
+            ("" | "*", Ok(_)) => Err(format!(
+                "`{text}` needs an address: write 127.0.0.1:PORT for this machine only, or \
+                 0.0.0.0:PORT for every interface"
+            )),
+            _ => text
+                .parse()
+                .map(Self::Tcp)
+                .map_err(|_| format!("`{text}` is not IP:PORT, \"[IPv6]:PORT\" or unix:PATH")),
+        }
+    }
+}
+
+impl fmt::Display for Bind {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Tcp(address) => address.fmt(f),
+            Self::Unix(path) => write!(f, "unix:{}", path.display()),
+        }
+    }
+}
+
+impl FromStr for ServerUrl {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (scheme, rest) = text.trim().split_once("://").unwrap_or(("", text));
+        let (authority, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+        // These two do not repeat the URL, which may hold a password or a token.
+        if authority.contains('@') {
+            return Err("a server's URL cannot hold credentials; set a header instead".into());
+        }
+        if rest.contains(['?', '#']) {
+            return Err("a server's URL cannot have a query or a fragment".into());
+        }
+        let tls = match scheme.to_ascii_lowercase().as_str() {
+            "http" => false,
+            "https" => true,
+            "" => {
+                return Err(format!(
+                    "`{text}` lacks its scheme; start it with http:// or https://"
+                ));
+            }
+            _ => return Err(format!("`{text}` must start with http:// or https://")),
+        };
+        let invalid = |part| format!("`{text}` has no valid {part}");
+        let authority: Authority = authority.parse().map_err(|_| invalid("host"))?;
+        let port = match authority.as_str().strip_prefix(authority.host()) {
+            Some("") if tls => 443,
+            Some("") => 80,
+            _ => authority.port_u16().filter(|port| *port > 0).ok_or_else(|| invalid("port"))?,
+        };
+        let host = authority.host().trim_matches(['[', ']']).to_ascii_lowercase();
+        if host.is_empty() {
+            return Err(invalid("host"));
+        }
+        let prefix = path.trim_end_matches('/').to_owned();
+        if !prefix.is_empty() && prefix.parse::<PathAndQuery>().is_err() {
+            return Err(invalid("path"));
+        }
+        Ok(Self { tls, host, port, authority, prefix })
+    }
+}
+
+impl fmt::Display for ServerUrl {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let scheme = if self.tls { "https" } else { "http" };
+        write!(f, "{scheme}://{}{}", self.authority, self.prefix)
+    }
+}
+
+/// What tells a URL from an upstream's name.
+pub(super) const URL_MARKS: [char; 2] = [':', '/'];
+
+impl FromStr for Destination {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.contains(URL_MARKS) {
+            text.parse().map(Self::Url)
+        } else {
+            Ok(Self::Upstream(text.to_owned()))
+        }
+    }
+}
+
+impl fmt::Display for Destination {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Upstream(name) => f.write_str(name),
+            Self::Url(url) => url.fmt(f),
+        }
+    }
+}
