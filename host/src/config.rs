@@ -13,6 +13,8 @@ mod plugin;
 mod route;
 mod scalars;
 mod secrets;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tree;
 mod upstream;
