@@ -1,3 +1,23 @@
+//! An API gateway whose filters are sandboxed WebAssembly components.
+//!
+//! A request walks one way, and imports point the same way:
+//!
+//! ```text
+//! listener -> proxy -> router
+//!                   -> filter
+//!                   -> upstream -> transport
+//! ```
 
+pub mod cli;
 pub mod config;
+mod exchange;
+mod filter;
+mod listener;
+mod observe;
+mod pool;
+mod proxy;
 pub mod router;
+mod server;
+mod transport;
+mod upstream;
+mod worker;

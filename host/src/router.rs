@@ -129,6 +129,11 @@ impl Router {
     }
 }
 
+/// Refuses a path that no route would take, such as one with a `..` segment.
+pub fn check_path(path: &str) -> Result<(), &'static str> {
+    readings::others(path).map(drop)
+}
+
 /// The one route that the readings which add no separator lead to.
 fn agreed<'a>(rivals: &[(usize, &'a Reading)]) -> Option<(usize, &'a str)> {
     let mut tidied = rivals.iter().filter(|(_, reading)| !reading.adds_separators);

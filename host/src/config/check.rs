@@ -109,6 +109,7 @@ impl Check<'_> {
                 ("handshake", Some(timeouts.handshake)),
                 ("header", Some(timeouts.header)),
                 ("keep_alive", Some(timeouts.keep_alive)),
+                ("send", Some(timeouts.send)),
             ],
         );
         if let Some(name) = &listener.redirect_to_https {

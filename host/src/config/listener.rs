@@ -58,10 +58,17 @@ pub struct ListenerTimeouts {
     pub header: Period,
     /// For a connection with no request on it. Keep it above that of a balancer in front.
     pub keep_alive: Period,
+    /// For a client that has stopped reading.
+    pub send: Period,
 }
 
 impl Default for ListenerTimeouts {
     fn default() -> Self {
-        Self { handshake: Period::secs(10), header: Period::secs(10), keep_alive: Period::secs(75) }
+        Self {
+            handshake: Period::secs(10),
+            header: Period::secs(10),
+            keep_alive: Period::secs(75),
+            send: Period::secs(60),
+        }
     }
 }

@@ -1,0 +1,170 @@
+//! A request with its response: the vocabulary that every stage of the request path shares.
+
+mod attributes;
+mod body;
+mod connection;
+mod failure;
+pub mod headers;
+mod idle;
+
+use std::{
+    net::IpAddr,
+    sync::{Arc, atomic::AtomicBool},
+};
+
+use http::{HeaderMap, HeaderValue, Method, StatusCode, Version, uri::PathAndQuery};
+use parking_lot::Mutex;
+
+pub use attributes::Attributes;
+pub use body::Body;
+pub use connection::{ClientCertificate, Connection, Entrance, TlsSession};
+pub use failure::{Blame, Failure, FailureKind, Resend, describe};
+pub use idle::IdleTimer;
+
+/// Shared between the request's task, a running hook, and the report written at the end.
+/// The lock is never held across an await.
+pub type SharedExchange = Arc<Mutex<Exchange>>;
+
+pub struct Exchange {
+    pub arrival: Arrival,
+    pub route: Option<Arc<str>>,
+    pub captures: Vec<(Arc<str>, String)>,
+    pub request: RequestHead,
+    pub request_body: Body,
+    pub response: Option<ResponseHead>,
+    pub response_body: Body,
+    pub attributes: Attributes,
+    /// The upstream that a filter chose.
+    pub upstream: Option<Arc<str>>,
+    /// The server that the latest attempt went to.
+    pub server: Option<Arc<str>>,
+    /// The plugin whose filter made the response.
+    pub replied_by: Option<Arc<str>>,
+    pub failure: Option<Failure>,
+    /// Whether each filter of the route takes part, where that has been decided.
+    pub verdicts: Vec<Option<bool>>,
+}
+
+/// How the request came in. Filters cannot change it.
+pub struct Arrival {
+    pub connection: Arc<Connection>,
+    pub version: Version,
+    pub method: Method,
+    pub target: PathAndQuery,
+    /// Visible ASCII, or empty if an HTTP/1.0 client sent none.
+    pub host: HeaderValue,
+    /// As the client sees it, which may be through a trusted proxy.
+    pub https: bool,
+    pub client: Option<IpAddr>,
+    /// The client holds its body back until it is asked for it.
+    pub expects_continue: bool,
+    /// Present if there is a body; set once the client has sent all of it.
+    pub body_received: Option<Arc<AtomicBool>>,
+}
+
+#[derive(Clone)]
+pub struct RequestHead {
+    pub method: Method,
+    pub target: PathAndQuery,
+    /// Without `Host` and the hop-by-hop headers.
+    pub headers: HeaderMap,
+    /// The `Host` to send instead of the server's own.
+    pub host: Option<HeaderValue>,
+    /// The client sent `TE: trailers`.
+    pub accepts_trailers: bool,
+}
+
+#[derive(Clone)]
+pub struct ResponseHead {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Side {
+    Request,
+    Response,
+}
+
+impl Exchange {
+    pub fn new(arrival: Arrival, request: RequestHead, request_body: Body) -> Self {
+        Self {
+            arrival,
+            route: None,
+            captures: Vec::new(),
+            request,
+            request_body,
+            response: None,
+            response_body: Body::empty(),
+            attributes: Attributes::default(),
+            upstream: None,
+            server: None,
+            replied_by: None,
+            failure: None,
+            verdicts: Vec::new(),
+        }
+    }
+
+    /// One side's headers and body. The response's are there only once it exists.
+    pub fn message(&mut self, side: Side) -> Option<(&mut HeaderMap, &mut Body)> {
+        match side {
+            Side::Request => Some((&mut self.request.headers, &mut self.request_body)),
+            Side::Response => Some((&mut self.response.as_mut()?.headers, &mut self.response_body)),
+        }
+    }
+
+    /// Whether there is a response or a failure, so that the request goes no further.
+    pub fn is_settled(&self) -> bool {
+        self.response.is_some() || self.failure.is_some()
+    }
+
+    /// Gives a failure that nobody has answered the gateway's own reply.
+    pub fn answer_failure(&mut self) {
+        if let (None, Some(failure)) = (&self.response, &self.failure) {
+            let (head, body) = failure.reply(&self.request.headers);
+            self.respond(head, body);
+        }
+    }
+
+    pub fn respond(&mut self, head: ResponseHead, body: Body) {
+        self.response = Some(head);
+        self.response_body = body;
+    }
+
+    /// Records a failure and drops the response that it overtook.
+    pub fn fail(&mut self, failure: Failure) {
+        self.failure = Some(failure);
+        self.drop_response();
+    }
+
+    pub fn drop_response(&mut self) {
+        self.response = None;
+        self.response_body = Body::empty();
+        self.replied_by = None;
+    }
+}
+
+impl Arrival {
+    pub fn host(&self) -> &str {
+        self.host.to_str().unwrap_or_default()
+    }
+
+    pub fn scheme(&self) -> &'static str {
+        if self.https { "https" } else { "http" }
+    }
+
+    pub fn protocol(&self) -> &'static str {
+        match self.version {
+            Version::HTTP_10 => "HTTP/1.0",
+            Version::HTTP_2 => "HTTP/2",
+            Version::HTTP_3 => "HTTP/3",
+            _ => "HTTP/1.1",
+        }
+    }
+}
+
+impl ResponseHead {
+    pub fn new(status: StatusCode) -> Self {
+        Self { status, headers: HeaderMap::new() }
+    }
+}

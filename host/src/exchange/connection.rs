@@ -1,0 +1,57 @@
+use std::{
+    net::IpAddr,
+    sync::{Arc, OnceLock},
+};
+
+use http::{HeaderName, HeaderValue};
+use ipnet::IpNet;
+
+/// What the request path needs to know about a listener.
+#[derive(Debug, Clone)]
+pub struct Entrance {
+    pub name: String,
+    pub trusted_proxies: Vec<IpNet>,
+    /// The HTTPS port that plain requests are redirected to.
+    pub redirect_port: Option<u16>,
+}
+
+impl Entrance {
+    pub fn trusts(&self, address: IpAddr) -> bool {
+        self.trusted_proxies.iter().any(|network| network.contains(&address))
+    }
+}
+
+/// A client's connection.
+#[derive(Debug)]
+pub struct Connection {
+    pub entrance: Arc<Entrance>,
+    /// None on a Unix socket.
+    pub peer: Option<IpAddr>,
+    pub tls: Option<TlsSession>,
+    /// The first request's `Host` with the forwarding headers made for it. Later requests
+    /// nearly always repeat the host, and then reuse them.
+    pub forwarding: OnceLock<(HeaderValue, Vec<(HeaderName, HeaderValue)>)>,
+}
+
+impl Connection {
+    pub fn new(entrance: Arc<Entrance>, peer: Option<IpAddr>, tls: Option<TlsSession>) -> Self {
+        let peer = peer.map(|address| address.to_canonical());
+        Self { entrance, peer, tls, forwarding: OnceLock::new() }
+    }
+}
+
+#[derive(Debug)]
+pub struct TlsSession {
+    pub server_name: Option<String>,
+    pub certificate: Option<Box<ClientCertificate>>,
+}
+
+/// A verified client certificate.
+#[derive(Debug)]
+pub struct ClientCertificate {
+    pub subject: String,
+    pub issuer: String,
+    pub alternative_names: Vec<String>,
+    pub fingerprint: String,
+    pub der: Vec<u8>,
+}

@@ -1,0 +1,131 @@
+//! Why an exchange failed, and the one place that turns that into a reply.
+
+use std::{error::Error, fmt::Display, sync::Arc};
+
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header::CONTENT_TYPE};
+
+use super::{Body, ResponseHead};
+
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{message}")]
+pub struct Failure {
+    pub kind: FailureKind,
+    /// For the log. It never reaches the client, since it may name servers and plugins.
+    pub message: Arc<str>,
+    pub resend: Resend,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum FailureKind {
+    BadRequest,
+    NoRoute,
+    RequestTimeout,
+    BodyTooLarge,
+    UriTooLong,
+    HeadersTooLarge,
+    ClientGone,
+    FilterFailed,
+    FilterBusy,
+    NoUpstream,
+    UpstreamUnreachable,
+    ConnectTimeout,
+    UpstreamBroken,
+    UpstreamBusy,
+    UpstreamTimeout,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Blame {
+    Client,
+    Filter,
+    Gateway,
+    Upstream,
+}
+
+/// Whether sending the request again could repeat its effect.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Resend {
+    Never,
+    /// The server may have seen it.
+    IfIdempotent,
+    /// It was never written.
+    Safe,
+}
+
+struct Facts {
+    name: &'static str,
+    status: u16,
+    grpc_status: u16,
+    blame: Blame,
+}
+
+impl FailureKind {
+    fn facts(self) -> Facts {
+        use Blame::*;
+        let (name, status, grpc_status, blame) = match self {
+            Self::BadRequest => ("bad_request", 400, 13, Client),
+            Self::NoRoute => ("no_route", 404, 12, Client),
+            Self::RequestTimeout => ("request_timeout", 408, 4, Client),
+            Self::BodyTooLarge => ("body_too_large", 413, 8, Client),
+            Self::UriTooLong => ("uri_too_long", 414, 8, Client),
+            Self::HeadersTooLarge => ("headers_too_large", 431, 8, Client),
+            Self::ClientGone => ("client_gone", 499, 1, Client),
+            Self::FilterFailed => ("filter_failed", 500, 13, Filter),
+            Self::FilterBusy => ("filter_busy", 503, 14, Gateway),
+            Self::NoUpstream => ("no_upstream", 500, 13, Filter),
+            Self::UpstreamUnreachable => ("upstream_unreachable", 502, 14, Upstream),
+            Self::ConnectTimeout => ("connect_timeout", 504, 14, Upstream),
+            Self::UpstreamBroken => ("upstream_broken", 502, 14, Upstream),
+            Self::UpstreamBusy => ("upstream_busy", 503, 14, Gateway),
+            Self::UpstreamTimeout => ("upstream_timeout", 504, 4, Upstream),
+        };
+        Facts { name, status, grpc_status, blame }
+    }
+
+    /// The stable name that replies, logs and filters see.
+    pub fn name(self) -> &'static str {
+        self.facts().name
+    }
+
+    pub fn status(self) -> StatusCode {
+        StatusCode::from_u16(self.facts().status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    pub fn blame(self) -> Blame {
+        self.facts().blame
+    }
+
+    pub fn because(self, message: impl Display) -> Failure {
+        Failure { kind: self, message: message.to_string().into(), resend: Resend::Never }
+    }
+}
+
+impl Failure {
+    pub fn with_resend(self, resend: Resend) -> Self {
+        Self { resend, ..self }
+    }
+
+    /// The gateway's own answer to a request with these headers.
+    pub fn reply(&self, request: &HeaderMap) -> (ResponseHead, Body) {
+        let Facts { name, status, grpc_status, .. } = self.kind.facts();
+        let mut head = ResponseHead::new(self.kind.status());
+        let content_type = request.get(CONTENT_TYPE);
+        if let Some(grpc) = content_type.filter(|it| it.as_bytes().starts_with(b"application/grpc"))
+        {
+            head.status = StatusCode::OK;
+            head.headers.insert(CONTENT_TYPE, grpc.clone());
+            head.headers.insert(HeaderName::from_static("grpc-status"), grpc_status.into());
+            head.headers
+                .insert(HeaderName::from_static("grpc-message"), HeaderValue::from_static(name));
+            return (head, Body::empty());
+        }
+        head.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        (head, Body::whole(format!("{{\"status\":{status},\"error\":\"{name}\"}}\n")))
+    }
+}
+
+/// An error with all its causes, which is where libraries keep the useful part.
+pub fn describe(error: &(dyn Error + 'static)) -> String {
+    let chain = std::iter::successors(Some(error), |error| (*error).source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}

@@ -1,0 +1,143 @@
+//! Rules about headers that hold on every protocol and in both directions.
+
+use http::{HeaderMap, HeaderName, header::*};
+
+/// Header lines in one message. It keeps a `HeaderMap` far from the size at which it panics.
+pub const MAX_FIELDS: usize = 1024;
+
+pub const REQUEST_TOO_LARGE: &str =
+    "the request line and headers pass limits.max_header_size, or 1024 lines";
+
+pub fn is_hop_by_hop(name: &HeaderName) -> bool {
+    matches!(
+        name.as_str(),
+        "connection"
+            | "keep-alive"
+            | "proxy-authenticate"
+            | "proxy-authorization"
+            | "proxy-connection"
+            | "http2-settings"
+            | "te"
+            | "transfer-encoding"
+            | "upgrade"
+    )
+}
+
+/// Whether a header belongs to the gateway, so that filters may not edit it.
+pub fn is_gateway_owned(name: &HeaderName) -> bool {
+    is_hop_by_hop(name) || name == CONTENT_LENGTH || name == HOST
+}
+
+/// The items of a comma-separated header, over all its lines.
+pub fn items<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    let lines = headers.get_all(name).into_iter();
+    let items = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+    items.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+}
+
+pub fn has_item(headers: &HeaderMap, name: &HeaderName, item: &str) -> bool {
+    items(headers, name).any(|found| found.eq_ignore_ascii_case(item.as_bytes()))
+}
+
+/// Removes the hop-by-hop headers, and those that `Connection` names.
+///
+/// Returns false if the body has a transfer coding other than `chunked`. Nothing here decodes
+/// one, so the message cannot be passed on.
+#[must_use]
+pub fn strip_hop_by_hop(headers: &mut HeaderMap) -> bool {
+    let mut doomed: Vec<_> = headers.keys().filter(|name| is_hop_by_hop(name)).cloned().collect();
+    if doomed.is_empty() {
+        return true;
+    }
+    let mut codings = 0;
+    let mut understood = true;
+    if doomed.contains(&TRANSFER_ENCODING) {
+        for coding in items(headers, &TRANSFER_ENCODING) {
+            codings += 1;
+            understood &= coding.eq_ignore_ascii_case(b"chunked");
+        }
+        // The coding framed the body, so a length beside it is false.
+        doomed.push(CONTENT_LENGTH);
+    }
+    let named =
+        items(headers, &CONNECTION).filter(|name| !name.eq_ignore_ascii_case(b"keep-alive"));
+    doomed.extend(named.filter_map(|name| HeaderName::from_bytes(name).ok()));
+    for name in doomed {
+        headers.remove(name);
+    }
+    understood && codings <= 1
+}
+
+pub fn remove_where(headers: &mut HeaderMap, doomed: impl Fn(&HeaderName) -> bool) {
+    let names: Vec<_> = headers.keys().filter(|name| doomed(name)).cloned().collect();
+    for name in names {
+        headers.remove(name);
+    }
+}
+
+/// Whether `name` starts with `prefix` for a server that reads `_` as `-`, as CGI and its
+/// descendants do.
+pub fn starts_alike(name: &str, prefix: &str) -> bool {
+    let dashed = |byte| if byte == b'_' { b'-' } else { byte };
+    name.len() >= prefix.len()
+        && name.bytes().zip(prefix.bytes()).all(|(a, b)| dashed(a) == dashed(b))
+}
+
+/// Whether two names are one to such a server.
+pub fn is_alike(name: &str, other: &str) -> bool {
+    name.len() == other.len() && starts_alike(name, other)
+}
+
+/// The bytes that one line takes in HTTP/1, which is the measure on every protocol.
+pub fn line_size(name: &HeaderName, value: &HeaderValue) -> usize {
+    name.as_str().len() + value.len() + ": \r\n".len()
+}
+
+pub fn size(headers: &HeaderMap) -> usize {
+    headers.iter().map(|(name, value)| line_size(name, value)).sum()
+}
+
+pub fn content_length(headers: &HeaderMap) -> Option<u64> {
+    headers.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
+}
+
+/// Splits `host:port`. An IPv6 address keeps its brackets.
+pub fn split_port(authority: &str) -> (&str, Option<&str>) {
+    match authority.rsplit_once(':') {
+        Some((host, port)) if !port.contains(']') => (host, Some(port)),
+        _ => (authority, None),
+    }
+}
+
+/// Whether this is a host with an optional port, and nothing else.
+pub fn is_valid_host(authority: &str) -> bool {
+    let (host, port) = split_port(authority);
+    let host_fits = match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
+        None => {
+            !host.is_empty()
+                && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
+        }
+    };
+    let is_port =
+        |port: &str| port.is_empty() || (!port.starts_with('+') && port.parse::<u16>().is_ok());
+    host_fits && port.is_none_or(is_port)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_host_is_a_name_or_address_with_an_optional_port() {
+        for host in ["a.test", "A_b.test:8080", "[::1]", "[::1]:80", "10.0.0.1:"] {
+            assert!(is_valid_host(host), "{host}");
+        }
+        for host in ["", ":80", "a@b", "a/b", "a b", "a:+1", "a:99999", "a:1:2", "[x]", "a\"b"] {
+            assert!(!is_valid_host(host), "{host}");
+        }
+    }
+}

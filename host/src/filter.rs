@@ -1,0 +1,37 @@
+//! Filters: loading plugins, running their hooks in the sandbox, and the calls they may make.
+
+mod bundled;
+mod chain;
+mod contract;
+mod guest;
+mod imports;
+mod instance;
+mod load;
+mod memory;
+mod output;
+mod plugin;
+mod runtime;
+mod schedule;
+mod ticker;
+mod undo;
+
+pub use chain::Chain;
+pub use load::Plugins;
+pub use runtime::Runtime;
+
+use crate::{exchange::Exchange, router::Subject};
+
+/// The request as routes and `when` see it, with the path given.
+pub fn subject<'a>(exchange: &'a Exchange, path: &'a str) -> Subject<'a> {
+    let Exchange { arrival, request, .. } = exchange;
+    Subject {
+        method: &request.method,
+        host: arrival.host(),
+        https: arrival.https,
+        path,
+        query: request.target.query(),
+        headers: &request.headers,
+        client: arrival.client,
+        listener: &arrival.connection.entrance.name,
+    }
+}

@@ -1,0 +1,18 @@
+//! The plugins that ship inside the binary. They have no powers that another plugin lacks.
+
+pub struct Bundled {
+    pub name: &'static str,
+    pub wasm: &'static [u8],
+}
+
+macro_rules! bundled {
+    ($name:literal) => {
+        Bundled { name: $name, wasm: include_bytes!(concat!("../../bundled/", $name, ".wasm")) }
+    };
+}
+
+pub static ALL: &[Bundled] = &[bundled!("api-key"), bundled!("headers"), bundled!("respond")];
+
+pub fn find(name: &str) -> Option<&'static Bundled> {
+    ALL.iter().find(|bundled| bundled.name == name)
+}

@@ -1,0 +1,161 @@
+//! A route's filters, and the order in which their hooks run.
+
+use std::sync::Arc;
+
+use http::HeaderName;
+
+use super::{
+    contract::{Hook, Phases},
+    instance::Declaration,
+    plugin::{Outcome, Plugin, Settings},
+    subject,
+};
+use crate::{
+    exchange::{Exchange, Failure, SharedExchange},
+    router::Conditions,
+};
+
+#[derive(Clone)]
+pub struct Filter {
+    pub plugin: Arc<Plugin>,
+    pub settings: Arc<Settings>,
+    pub declaration: Arc<Declaration>,
+    pub when: Option<Arc<Conditions>>,
+}
+
+pub struct Chain {
+    filters: Vec<Filter>,
+    /// What any of the filters wants.
+    phases: Phases,
+}
+
+impl Chain {
+    pub(super) fn new(filters: Vec<Filter>) -> Self {
+        let phases =
+            filters.iter().fold(Phases::empty(), |all, filter| all | filter.declaration.phases);
+        Self { filters, phases }
+    }
+
+    /// Whether a filter could reply or choose an upstream.
+    pub fn can_answer(&self) -> bool {
+        self.phases.intersects(Phases::PRE | Phases::ROUTE)
+    }
+
+    pub fn reserved_headers(&self) -> Vec<HeaderName> {
+        self.filters
+            .iter()
+            .flat_map(|filter| &filter.declaration.reserved_headers)
+            .cloned()
+            .collect()
+    }
+
+    pub fn on<'a>(&'a self, exchange: &'a SharedExchange) -> Run<'a> {
+        Run { chain: self, exchange }
+    }
+}
+
+/// A chain at work on one exchange.
+pub struct Run<'a> {
+    chain: &'a Chain,
+    exchange: &'a SharedExchange,
+}
+
+impl Run<'_> {
+    /// Every filter gets its turn here, with or without a hook, so that `when` is judged
+    /// in list order.
+    pub async fn pre(&self) {
+        self.forwards(Hook::Pre, Exchange::is_settled).await;
+    }
+
+    pub async fn route(&self) {
+        if self.wants(Hook::Route) {
+            let chosen_before = self.exchange.lock().upstream.clone();
+            self.forwards(Hook::Route, |exchange| {
+                exchange.is_settled() || exchange.upstream != chosen_before
+            })
+            .await;
+        }
+    }
+
+    /// Leaves a response for a failure that has none.
+    pub async fn error(&self) {
+        if self.wants(Hook::Error) {
+            for index in 0..self.chain.filters.len() {
+                if self.exchange.lock().response.is_some() {
+                    break;
+                }
+                // The first failure is the one to answer, but not with half a reply.
+                if self.call(index, Hook::Error).await.is_err() {
+                    self.exchange.lock().drop_response();
+                }
+            }
+        }
+        self.exchange.lock().answer_failure();
+    }
+
+    /// If a hook fails, the answer to that failure passes all the other filters again, so
+    /// that it too gets its CORS and security headers.
+    pub async fn post(&self) {
+        let mut remaining = if self.wants(Hook::Post) { self.chain.filters.len() } else { 0 };
+        while let Some(index) = remaining.checked_sub(1) {
+            remaining = index;
+            if let Err(failure) = self.call(index, Hook::Post).await {
+                self.exchange.lock().fail(failure);
+                Box::pin(self.error()).await;
+                self.exclude(index);
+                remaining = self.chain.filters.len();
+            }
+        }
+    }
+
+    fn wants(&self, hook: Hook) -> bool {
+        self.chain.phases.contains(hook.phase())
+    }
+
+    async fn forwards(&self, hook: Hook, is_over: impl Fn(&Exchange) -> bool) {
+        for index in 0..self.chain.filters.len() {
+            if is_over(&self.exchange.lock()) {
+                break;
+            }
+            if let Err(failure) = self.call(index, hook).await {
+                self.exchange.lock().fail(failure);
+            }
+        }
+    }
+
+    async fn call(&self, index: usize, hook: Hook) -> Result<(), Failure> {
+        let filter = &self.chain.filters[index];
+        if !self.takes_part(index, filter) || !filter.declaration.phases.contains(hook.phase()) {
+            return Ok(());
+        }
+        match filter.plugin.run(hook, &filter.settings, self.exchange).await {
+            Outcome::Done => {}
+            Outcome::Skipped => self.exclude(index),
+            Outcome::Failed(failure) => return Err(failure),
+        }
+        Ok(())
+    }
+
+    fn takes_part(&self, index: usize, filter: &Filter) -> bool {
+        let mut exchange = self.exchange.lock();
+        if let Some(Some(verdict)) = exchange.verdicts.get(index) {
+            return *verdict;
+        }
+        let Some(when) = &filter.when else { return true };
+        // Both paths are tried, so that an earlier rewrite cannot switch a guard off.
+        let (sent, current) = (exchange.arrival.target.path(), exchange.request.target.path());
+        let holds = |path| when.hold(&subject(&exchange, path));
+        let verdict = holds(sent) || (current != sent && holds(current));
+        self.record(&mut exchange, index, verdict);
+        verdict
+    }
+
+    fn exclude(&self, index: usize) {
+        self.record(&mut self.exchange.lock(), index, false);
+    }
+
+    fn record(&self, exchange: &mut Exchange, index: usize, verdict: bool) {
+        exchange.verdicts.resize(self.chain.filters.len(), None);
+        exchange.verdicts[index] = Some(verdict);
+    }
+}

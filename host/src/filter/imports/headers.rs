@@ -1,0 +1,144 @@
+use http::{HeaderMap, HeaderName, HeaderValue, header::TRAILER};
+
+use super::no_response;
+use crate::{
+    exchange::{Body, Side, headers},
+    filter::{
+        contract::{
+            Problem,
+            headers::{Host, Section},
+        },
+        guest::Guest,
+    },
+};
+
+impl Host for Guest {
+    fn get(&mut self, section: Section, name: String) -> Option<Vec<u8>> {
+        self.read_section(section, |lines| lines.get(name).map(|value| value.as_bytes().to_vec()))
+    }
+
+    fn get_all(&mut self, section: Section, name: String) -> Vec<Vec<u8>> {
+        self.read_section(section, |lines| {
+            lines.get_all(name).iter().map(|value| value.as_bytes().to_vec()).collect()
+        })
+    }
+
+    fn entries(&mut self, section: Section) -> Vec<(String, Vec<u8>)> {
+        self.read_section(section, |lines| {
+            lines
+                .iter()
+                .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
+                .collect()
+        })
+    }
+
+    fn set(&mut self, section: Section, name: String, value: Vec<u8>) -> Result<(), Problem> {
+        self.add_line(section, &name, value, true)
+    }
+
+    fn append(&mut self, section: Section, name: String, value: Vec<u8>) -> Result<(), Problem> {
+        self.add_line(section, &name, value, false)
+    }
+
+    fn remove(&mut self, section: Section, name: String) -> Result<(), Problem> {
+        let name = editable_name(&name)?;
+        self.edit_section(section, |lines| {
+            lines.remove(name);
+            Ok(())
+        })
+    }
+}
+
+fn locate(section: Section) -> (Side, bool) {
+    match section {
+        Section::Request => (Side::Request, false),
+        Section::Response => (Side::Response, false),
+        Section::RequestTrailers => (Side::Request, true),
+        Section::ResponseTrailers => (Side::Response, true),
+    }
+}
+
+impl Guest {
+    fn read_section<T: Default>(&self, section: Section, look: impl FnOnce(&HeaderMap) -> T) -> T {
+        let (side, is_trailers) = locate(section);
+        self.read(|exchange| match exchange.message(side) {
+            Some((headers, _)) if !is_trailers => look(headers),
+            Some((_, Body::Whole { trailers: Some(trailers), .. })) => look(trailers),
+            _ => T::default(),
+        })
+    }
+
+    fn edit_section(
+        &mut self,
+        section: Section,
+        change: impl FnOnce(&mut HeaderMap) -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        let (side, is_trailers) = locate(section);
+        self.edit(side, |edit| match edit.exchange.message(side).ok_or_else(no_response)? {
+            (headers, _) if !is_trailers => change(headers),
+            (headers, Body::Whole { trailers, .. }) => {
+                let outcome = change(trailers.get_or_insert_default());
+                trailers.take_if(|trailers| trailers.is_empty());
+                announce(headers, trailers.as_deref());
+                outcome
+            }
+            _ => Err(Problem::wrong_phase(
+                "trailers can be changed only once the body has been read or replaced",
+            )),
+        })
+    }
+
+    fn add_line(
+        &mut self,
+        section: Section,
+        name: &str,
+        value: Vec<u8>,
+        replace: bool,
+    ) -> Result<(), Problem> {
+        let name = editable_name(name)?;
+        let value = HeaderValue::from_bytes(value.trim_ascii())
+            .ok()
+            .filter(|_| !value.contains(&b'\r') && !value.contains(&b'\n'))
+            .ok_or_else(|| {
+                Problem::invalid(format_args!("the value for `{name}` has a control character"))
+            })?;
+        let max_size = self.grants.max_header_size;
+        self.edit_section(section, |lines| {
+            let kept = lines.iter().filter(|(other, _)| !replace || **other != name);
+            let (count, size) = kept
+                .fold((1, headers::line_size(&name, &value)), |(count, size), (name, value)| {
+                    (count + 1, size + headers::line_size(name, value))
+                });
+            let too_large =
+                || Problem::limit("the headers would pass limits.max_header_size, or 1024 lines");
+            if count > headers::MAX_FIELDS || size > max_size {
+                return Err(too_large());
+            }
+            let added = if replace {
+                lines.try_insert(name, value).map(drop)
+            } else {
+                lines.try_append(name, value).map(drop)
+            };
+            added.map_err(|_| too_large())
+        })
+    }
+}
+
+/// HTTP/1 sends only the trailers that a `Trailer` header has named.
+fn announce(headers: &mut HeaderMap, trailers: Option<&HeaderMap>) {
+    let names: Vec<_> =
+        trailers.iter().flat_map(|trailers| trailers.keys()).map(HeaderName::as_str).collect();
+    match HeaderValue::try_from(names.join(", ")) {
+        Ok(names) if !names.is_empty() => headers.insert(TRAILER, names),
+        _ => headers.remove(TRAILER),
+    };
+}
+
+pub fn editable_name(name: &str) -> Result<HeaderName, Problem> {
+    let name = HeaderName::try_from(name)
+        .map_err(|_| Problem::invalid(format_args!("{name:?} is not a header name")))?;
+    if headers::is_gateway_owned(&name) {
+        return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
+    }
+    Ok(name)
+}

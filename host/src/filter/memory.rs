@@ -1,0 +1,90 @@
+//! The memory limits of one instance, and of all instances of a plugin.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
+
+use wasmtime::ResourceLimiter;
+
+use crate::config::Size;
+
+/// Each memory reserves gigabytes of address space, so their number is bounded too.
+const MAX_MEMORIES: usize = 4;
+const MAX_TABLES: usize = 32;
+const MAX_CORE_INSTANCES: usize = 512;
+
+pub struct Allowance {
+    pub each: Size,
+    pub total: Size,
+    pub used: AtomicUsize,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum OutOfMemory {
+    #[error("it needs more than its `memory` limit ({0})")]
+    Instance(Size),
+    #[error("its instances together need more than its `total_memory` limit ({0})")]
+    Total(Size),
+}
+
+pub struct Meter {
+    allowance: Arc<Allowance>,
+    pub used: usize,
+}
+
+impl Meter {
+    pub fn new(allowance: Arc<Allowance>) -> Self {
+        Self { allowance, used: 0 }
+    }
+
+    /// Traps rather than refuses: a guest's own report of a failed allocation names no limit.
+    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        let Allowance { each, total, used } = &*self.allowance;
+        if self.used.saturating_add(bytes) > each.bytes() {
+            return Err(OutOfMemory::Instance(*each).into());
+        }
+        let claim = |used: usize| used.checked_add(bytes).filter(|&used| used <= total.bytes());
+        used.fetch_update(Relaxed, Relaxed, claim).map_err(|_| OutOfMemory::Total(*total))?;
+        self.used += bytes;
+        Ok(true)
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.allowance.used.fetch_sub(self.used, Relaxed);
+    }
+}
+
+impl ResourceLimiter for Meter {
+    fn memory_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow(desired.saturating_sub(current))
+    }
+
+    fn table_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
+        self.grow(desired.saturating_sub(current).saturating_mul(size_of::<usize>()))
+    }
+
+    fn instances(&self) -> usize {
+        MAX_CORE_INSTANCES
+    }
+
+    fn tables(&self) -> usize {
+        MAX_TABLES
+    }
+
+    fn memories(&self) -> usize {
+        MAX_MEMORIES
+    }
+}

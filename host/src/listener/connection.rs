@@ -1,0 +1,140 @@
+//! One client's connection, from the handshake to the close.
+
+use std::{
+    error::Error,
+    pin::{Pin, pin},
+    sync::Arc,
+    time::Duration,
+};
+
+use hyper::server::conn::{http1, http2};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use tokio::{sync::watch, time::timeout};
+
+use super::{
+    Accepted, Listener,
+    activity::{Activity, Expired},
+    service::Service,
+    tls,
+    wire::Wire,
+};
+use crate::{
+    exchange::{Connection, describe, headers},
+    observe::Throttle,
+    proxy::Proxy,
+    transport::Stream,
+};
+
+/// The read and write buffers' ceiling, which is also how much a stalled transfer holds.
+const BUFFER_SIZE: usize = 256 << 10;
+const HTTP2_STREAMS: u32 = 256;
+const HTTP2_STREAM_WINDOW: u32 = 512 << 10;
+/// Many times a stream's, so that a few stalled uploads do not hold up the rest.
+const HTTP2_CONNECTION_WINDOW: u32 = 16 << 20;
+/// HTTP/2 counts headers in its own way, so the proxy applies the limit; this is a backstop.
+const HTTP2_HEADER_SLACK: usize = 1 << 20;
+/// For an idle connection to acknowledge that it is being closed.
+const GOODBYE: Duration = Duration::from_secs(5);
+
+static REFUSALS: Throttle = Throttle::new();
+
+/// Serves until the connection ends. `draining` asks it to end after its current exchanges.
+pub async fn serve(
+    accepted: Accepted,
+    listener: Arc<Listener>,
+    proxy: Arc<Proxy>,
+    mut draining: watch::Receiver<bool>,
+) {
+    let name = listener.entrance.name.as_str();
+    let (wire, http2, service) = match Box::pin(open(accepted, &listener, proxy)).await {
+        Ok(opened) => opened,
+        Err(error) => {
+            return tracing::debug!(listener = name, "no request came: {}", describe(&*error));
+        }
+    };
+    let activity = service.activity.clone();
+    let limit = listener.max_header_size;
+    let served = if http2 {
+        let connection = http2::Builder::new(TokioExecutor::new())
+            .max_concurrent_streams(HTTP2_STREAMS)
+            .initial_stream_window_size(HTTP2_STREAM_WINDOW)
+            .initial_connection_window_size(HTTP2_CONNECTION_WINDOW)
+            .max_send_buf_size(BUFFER_SIZE)
+            .max_header_list_size(u32::try_from(limit + HTTP2_HEADER_SLACK).unwrap_or(u32::MAX))
+            .serve_connection(TokioIo::new(wire), service);
+        let close = http2::Connection::graceful_shutdown;
+        Box::pin(supervise(connection, close, &activity, &listener, &mut draining)).await
+    } else {
+        let connection = http1::Builder::new()
+            .max_header_size(limit)
+            .max_headers(headers::MAX_FIELDS)
+            .max_buf_size(BUFFER_SIZE.max(limit))
+            .header_read_timeout(None)
+            .writev(false)
+            .serve_connection(TokioIo::new(wire), service);
+        let close = http1::Connection::graceful_shutdown;
+        Box::pin(supervise(connection, close, &activity, &listener, &mut draining)).await
+    };
+    match served {
+        Err(error) if error.is_parse_too_large() && REFUSALS.admit("refused requests") => {
+            tracing::warn!(listener = name, "{}", headers::REQUEST_TOO_LARGE);
+        }
+        Err(error) => tracing::debug!(listener = name, "connection ended: {}", describe(&error)),
+        Ok(()) => {}
+    }
+}
+
+async fn open(
+    accepted: Accepted,
+    listener: &Listener,
+    proxy: Arc<Proxy>,
+) -> Result<(Wire, bool, Service), Box<dyn Error + Send + Sync>> {
+    let (mut stream, peer) = accepted.register()?;
+    let mut session = None;
+    if let Some(acceptor) = &listener.tls {
+        let secured = timeout(listener.timeouts.handshake.0, acceptor.accept(stream)).await??;
+        session = Some(tls::session(secured.get_ref().1));
+        stream = Box::new(secured) as Box<dyn Stream>;
+    }
+    let activity = Activity::new();
+    let mut wire = Wire::new(stream, activity.clone());
+    let http2 = timeout(listener.timeouts.header.0, wire.starts_http2()).await??;
+    let connection = Arc::new(Connection::new(listener.entrance.clone(), peer, session));
+    Ok((wire, http2, Service { proxy, connection, activity }))
+}
+
+async fn supervise<C: Future<Output = hyper::Result<()>>>(
+    connection: C,
+    close_gracefully: fn(Pin<&mut C>),
+    activity: &Activity,
+    listener: &Listener,
+    draining: &mut watch::Receiver<bool>,
+) -> hyper::Result<()> {
+    let mut connection = pin!(connection);
+    let mut closing = false;
+    loop {
+        let expired = tokio::select! {
+            biased;
+            served = &mut connection => return served,
+            expired = activity.expired(&listener.timeouts) => Some(expired),
+            _ = draining.wait_for(|draining| *draining), if !closing => None,
+        };
+        match expired {
+            Some(Expired::KeepAlive) if !closing => {}
+            None => {}
+            Some(expired) => {
+                tracing::debug!(
+                    listener = listener.entrance.name,
+                    ?expired,
+                    "connection timed out"
+                );
+                return Ok(());
+            }
+        }
+        closing = true;
+        close_gracefully(connection.as_mut());
+        if let Ok(served) = timeout(GOODBYE, &mut connection).await {
+            return served;
+        }
+    }
+}

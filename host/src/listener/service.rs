@@ -1,0 +1,84 @@
+//! Hands hyper's requests to the proxy.
+
+use std::{
+    convert::Infallible,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+};
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::{Request, Response};
+use http_body::{Body as _, Frame, SizeHint};
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+
+use super::activity::{Activity, Busy};
+use crate::{
+    exchange::{Body, Connection, Failure, FailureKind, describe},
+    proxy::{Proxy, Reply},
+};
+
+pub struct Service {
+    pub proxy: Arc<Proxy>,
+    pub connection: Arc<Connection>,
+    pub activity: Activity,
+}
+
+impl hyper::service::Service<Request<Incoming>> for Service {
+    type Response = Response<Outgoing>;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<Self::Response, Infallible>>;
+
+    fn call(&self, request: Request<Incoming>) -> Self::Future {
+        let busy = self.activity.begin_exchange();
+        let (proxy, connection) = (self.proxy.clone(), self.connection.clone());
+        let request = request.map(|body| {
+            if body.is_end_stream() {
+                Body::empty()
+            } else {
+                Body::stream(body.map_err(broken_upload))
+            }
+        });
+        Box::pin(async move {
+            let response = proxy.handle(connection, request).await;
+            Ok(response.map(|reply| Outgoing { reply, _busy: busy }))
+        })
+    }
+}
+
+fn broken_upload(error: hyper::Error) -> Failure {
+    use std::io::ErrorKind::{InvalidData, InvalidInput};
+    let cause =
+        std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
+    let malformed = cause.is_some_and(|cause| matches!(cause.kind(), InvalidData | InvalidInput));
+    let kind = if malformed { FailureKind::BadRequest } else { FailureKind::ClientGone };
+    kind.because(describe(&error))
+}
+
+/// A reply that keeps its connection counted as busy until it has been sent.
+pub struct Outgoing {
+    reply: Reply,
+    _busy: Busy,
+}
+
+impl http_body::Body for Outgoing {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        Pin::new(&mut self.reply).poll_frame(cx)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.reply.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.reply.size_hint()
+    }
+}

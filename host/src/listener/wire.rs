@@ -1,0 +1,145 @@
+//! A client's byte stream, as the HTTP layer sees it.
+
+use std::{
+    io::{self, IoSlice},
+    pin::Pin,
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::{Buf, Bytes};
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf},
+    time::Instant,
+};
+
+use super::activity::Activity;
+use crate::{exchange::IdleTimer, transport::Stream};
+
+const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+const LINGER_SILENCE: Duration = Duration::from_secs(2);
+const LINGER_TOTAL: Duration = Duration::from_secs(30);
+
+pub struct Wire {
+    stream: Box<dyn Stream>,
+    /// Read while finding out the protocol, and not yet passed on.
+    peeked: Bytes,
+    activity: Activity,
+    /// HTTP/2 sends frames that belong to no request.
+    bytes_mean_requests: bool,
+    blocked: bool,
+    linger: Option<(IdleTimer, Instant)>,
+}
+
+impl Wire {
+    pub fn new(stream: Box<dyn Stream>, activity: Activity) -> Self {
+        Self {
+            stream,
+            peeked: Bytes::new(),
+            activity,
+            bytes_mean_requests: true,
+            blocked: false,
+            linger: None,
+        }
+    }
+
+    /// Reads just enough to tell HTTP/2 from HTTP/1, whatever ALPN said.
+    pub async fn starts_http2(&mut self) -> io::Result<bool> {
+        let mut peeked = Vec::with_capacity(HTTP2_PREFACE.len());
+        while peeked.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&peeked) {
+            if self.stream.read_buf(&mut peeked).await? == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+        }
+        let http2 = peeked.starts_with(HTTP2_PREFACE);
+        if http2 {
+            self.bytes_mean_requests = false;
+            self.activity.note_head_complete();
+        }
+        self.peeked = peeked.into();
+        Ok(http2)
+    }
+
+    fn track<T>(&mut self, written: Poll<T>) -> Poll<T> {
+        if self.blocked != written.is_pending() {
+            self.blocked = written.is_pending();
+            self.activity.note_blocked(self.blocked);
+        }
+        written
+    }
+}
+
+impl AsyncRead for Wire {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if !self.peeked.is_empty() {
+            let count = self.peeked.len().min(buf.remaining());
+            buf.put_slice(&self.peeked[..count]);
+            self.peeked.advance(count);
+            return Poll::Ready(Ok(()));
+        }
+        ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
+        if self.bytes_mean_requests {
+            self.activity.note_request_bytes();
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Wire {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.stream).poll_write(cx, buf);
+        self.track(written)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
+        self.track(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let flushed = Pin::new(&mut self.stream).poll_flush(cx);
+        self.track(flushed)
+    }
+
+    /// Closing with input unread would reset the connection, and the reset can overtake the
+    /// response. So this reads on until the client closes too, or falls silent.
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        if this.linger.is_none() {
+            let closed = Pin::new(&mut this.stream).poll_shutdown(cx);
+            ready!(this.track(closed))?;
+            if this.activity.is_at_rest() {
+                return Poll::Ready(Ok(()));
+            }
+            this.activity.note_head_complete();
+        }
+        let (silence, started) =
+            this.linger.get_or_insert_with(|| (IdleTimer::new(LINGER_SILENCE), Instant::now()));
+        let mut scratch = [0; 16 << 10];
+        while started.elapsed() < LINGER_TOTAL {
+            let mut unread = ReadBuf::new(&mut scratch);
+            match Pin::new(&mut this.stream).poll_read(cx, &mut unread) {
+                Poll::Ready(Ok(())) if !unread.filled().is_empty() => silence.note_progress(),
+                Poll::Ready(_) => break,
+                Poll::Pending => return silence.poll_expired(cx).map(Ok),
+            }
+        }
+        Poll::Ready(Ok(()))
+    }
+}

@@ -1,0 +1,251 @@
+//! A process-wide cap on costly things, with fair waiting and an idle list for each worker.
+//!
+//! Taking and returning an item touches only the worker's own list. The shared ledger is
+//! locked when an item is made or destroyed, or when somebody waits.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::SeqCst},
+    },
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use crate::worker::PerWorker;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub capacity: usize,
+    pub max_pending: usize,
+    pub acquire_timeout: Duration,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Exhausted {
+    QueueFull,
+    TimedOut,
+}
+
+pub struct Pool<T> {
+    limits: Limits,
+    idle: PerWorker<Mutex<VecDeque<T>>>,
+    /// Lets the fast paths see that somebody waits, without the ledger's lock.
+    waiting: AtomicUsize,
+    ledger: Mutex<Ledger<T>>,
+}
+
+struct Ledger<T> {
+    /// Places taken, by idle items and by leases.
+    taken: usize,
+    next_ticket: u64,
+    /// A waiter is sent an item, or `None` for an empty place.
+    waiters: BTreeMap<u64, oneshot::Sender<Option<T>>>,
+}
+
+/// A place in the pool. Dropping it destroys its item and frees the place.
+pub struct Lease<T> {
+    pool: Option<Arc<Pool<T>>>,
+    /// `None` until the holder of an empty place fills it.
+    pub item: Option<T>,
+}
+
+impl<T> Pool<T> {
+    pub fn new(limits: Limits, workers: usize) -> Arc<Self> {
+        Arc::new(Self {
+            limits,
+            idle: PerWorker::new(workers, Mutex::default),
+            waiting: AtomicUsize::new(0),
+            ledger: Mutex::new(Ledger { taken: 0, next_ticket: 0, waiters: BTreeMap::new() }),
+        })
+    }
+
+    pub async fn acquire(self: &Arc<Self>) -> Result<Lease<T>, Exhausted> {
+        let local = match self.waiting.load(SeqCst) {
+            0 => self.idle.local().lock().pop_back(),
+            _ => None,
+        };
+        let item = match local {
+            Some(item) => Some(item),
+            None => Box::pin(self.acquire_shared()).await?,
+        };
+        Ok(Lease { pool: Some(self.clone()), item })
+    }
+
+    async fn acquire_shared(&self) -> Result<Option<T>, Exhausted> {
+        let mut waiter = {
+            let mut ledger = self.ledger.lock();
+            if ledger.taken < self.limits.capacity {
+                ledger.taken += 1;
+                return Ok(None);
+            }
+            let (sender, receiver) = oneshot::channel();
+            let ticket = ledger.next_ticket;
+            ledger.next_ticket += 1;
+            ledger.waiters.insert(ticket, sender);
+            // Counted before the idle lists are searched, so that an item returned after
+            // the search finds the count raised.
+            self.waiting.store(ledger.waiters.len(), SeqCst);
+            self.serve_from_idle(&mut ledger);
+            if ledger.waiters.len() > self.limits.max_pending {
+                ledger.waiters.remove(&ticket);
+                self.waiting.store(ledger.waiters.len(), SeqCst);
+                return Err(Exhausted::QueueFull);
+            }
+            Waiter { pool: self, ticket, receiver }
+        };
+        match tokio::time::timeout(self.limits.acquire_timeout, &mut waiter.receiver).await {
+            Ok(Ok(item)) => Ok(item),
+            _ => Err(Exhausted::TimedOut),
+        }
+    }
+
+    /// Destroys the idle items that `keep` turns down.
+    pub fn evict(&self, mut keep: impl FnMut(&mut T) -> bool) {
+        for idle in self.idle.iter() {
+            let mut evicted = Vec::new();
+            {
+                let mut idle = idle.lock();
+                for mut item in std::mem::take(&mut *idle) {
+                    if keep(&mut item) { idle.push_back(item) } else { evicted.push(item) }
+                }
+            }
+            for item in evicted {
+                drop(item);
+                self.free_place();
+            }
+        }
+    }
+
+    fn put_back(&self, item: T) {
+        self.idle.local().lock().push_back(item);
+        if self.waiting.load(SeqCst) > 0 {
+            self.serve_from_idle(&mut self.ledger.lock());
+        }
+    }
+
+    /// Any worker's idle item will do: one worker's spare must not starve another.
+    fn serve_from_idle(&self, ledger: &mut Ledger<T>) {
+        while !ledger.waiters.is_empty() {
+            let Some(item) = self.idle.iter().find_map(|idle| idle.lock().pop_back()) else {
+                break;
+            };
+            self.grant(ledger, Some(item));
+        }
+    }
+
+    fn free_place(&self) {
+        self.grant(&mut self.ledger.lock(), None);
+    }
+
+    fn grant(&self, ledger: &mut Ledger<T>, item: Option<T>) {
+        // A waiter leaves the ledger before it drops its receiver, so the send arrives.
+        let granted = ledger.waiters.pop_first().is_some_and(|(_, to)| to.send(item).is_ok());
+        if !granted {
+            ledger.taken -= 1;
+        }
+        self.waiting.store(ledger.waiters.len(), SeqCst);
+    }
+}
+
+impl<T> Lease<T> {
+    /// Returns the item for reuse.
+    pub fn release(mut self) {
+        if let Some(item) = self.item.take()
+            && let Some(pool) = self.pool.take()
+        {
+            pool.put_back(item);
+        }
+    }
+}
+
+impl<T> Drop for Lease<T> {
+    fn drop(&mut self) {
+        self.item = None;
+        if let Some(pool) = &self.pool {
+            pool.free_place();
+        }
+    }
+}
+
+/// Leaves the queue when dropped, and passes on what it was granted but never took.
+struct Waiter<'a, T> {
+    pool: &'a Pool<T>,
+    ticket: u64,
+    receiver: oneshot::Receiver<Option<T>>,
+}
+
+impl<T> Drop for Waiter<'_, T> {
+    fn drop(&mut self) {
+        {
+            let mut ledger = self.pool.ledger.lock();
+            ledger.waiters.remove(&self.ticket);
+            self.pool.waiting.store(ledger.waiters.len(), SeqCst);
+        }
+        match self.receiver.try_recv() {
+            Ok(Some(item)) => self.pool.put_back(item),
+            Ok(None) => self.pool.free_place(),
+            Err(_) => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::worker;
+
+    fn pool_of_one(max_pending: usize) -> Arc<Pool<u8>> {
+        Pool::new(Limits { capacity: 1, max_pending, acquire_timeout: Duration::from_secs(1) }, 2)
+    }
+
+    async fn filled(pool: &Arc<Pool<u8>>) -> Lease<u8> {
+        let mut lease = pool.acquire().await.unwrap();
+        lease.item = Some(7);
+        lease
+    }
+
+    #[tokio::test]
+    async fn another_workers_idle_item_is_used_at_the_cap() {
+        let pool = pool_of_one(0);
+        filled(&pool).await.release();
+        worker::enter(1);
+        assert_eq!(pool.acquire().await.unwrap().item, Some(7));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn waiting_is_bounded_in_number_and_time() {
+        let pool = pool_of_one(1);
+        let _held = filled(&pool).await;
+        let mut first = Box::pin(pool.acquire());
+        assert!((&mut first).now_or_never().is_none());
+        assert_eq!(pool.acquire().await.err(), Some(Exhausted::QueueFull));
+        assert_eq!(first.await.err(), Some(Exhausted::TimedOut));
+    }
+
+    #[tokio::test]
+    async fn a_cancelled_waiter_passes_its_item_to_the_next() {
+        let pool = pool_of_one(2);
+        let held = filled(&pool).await;
+        let (mut first, mut second) = (Box::pin(pool.acquire()), Box::pin(pool.acquire()));
+        assert!((&mut first).now_or_never().is_none());
+        assert!((&mut second).now_or_never().is_none());
+        held.release();
+        assert!((&mut second).now_or_never().is_none());
+        drop(first);
+        assert_eq!(second.await.unwrap().item, Some(7));
+    }
+
+    #[tokio::test]
+    async fn eviction_frees_the_place() {
+        let pool = pool_of_one(0);
+        filled(&pool).await.release();
+        pool.evict(|_| false);
+        assert_eq!(pool.acquire().await.unwrap().item, None);
+    }
+}

@@ -1,0 +1,147 @@
+//! The life of an exchange, the same on every protocol.
+
+mod forwarded;
+mod intake;
+mod reply;
+mod report;
+mod request_body;
+mod route;
+
+use std::{collections::HashMap, sync::Arc};
+
+use http::{Request, Response};
+
+use crate::{
+    config::{self, Config},
+    exchange::{Body, Connection, Exchange, Failure, FailureKind, SharedExchange},
+    filter::{self, Plugins},
+    router::{Router, Unroutable},
+    upstream::{Environment, Upstream},
+};
+pub use reply::Reply;
+use report::Report;
+use route::{Route, Upstreams};
+
+/// A config compiled for serving. It never changes.
+pub struct Proxy {
+    router: Router,
+    routes: Vec<Route>,
+    upstreams: Upstreams,
+    plugins: Plugins,
+    max_header_size: usize,
+    access_log: bool,
+}
+
+impl Proxy {
+    pub async fn build(
+        config: &Config,
+        runtime: &filter::Runtime,
+        workers: usize,
+    ) -> Result<Self, config::Errors> {
+        let environment =
+            Environment { workers, max_header_size: config.limits.max_header_size.bytes() };
+        let router = Router::new(&config.routes)?;
+        let named = config
+            .upstreams
+            .iter()
+            .map(|(name, upstream)| (name.clone(), Arc::new(Upstream::new(upstream, environment))));
+        let mut upstreams =
+            Upstreams { named: named.collect(), by_url: HashMap::new(), environment };
+        let (plugins, chains) = Plugins::load(config, runtime, environment).await?;
+        let routes = config.routes.iter().zip(chains);
+        let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &mut upstreams));
+        Ok(Self {
+            router,
+            routes: routes.collect::<Result<_, _>>()?,
+            upstreams,
+            plugins,
+            max_header_size: environment.max_header_size,
+            access_log: config.observe.access_log,
+        })
+    }
+
+    pub async fn handle(
+        &self,
+        connection: Arc<Connection>,
+        request: Request<Body>,
+    ) -> Response<Reply> {
+        let exchange = intake::admit(connection, request, self.max_header_size);
+        let report = Report::begin(exchange.clone(), self.access_log);
+        let route = self.find_route(&mut exchange.lock());
+        if let Some(route) = route {
+            let filters = route.chain.on(&exchange);
+            filters.pre().await;
+            filters.route().await;
+            self.forward(route, &exchange).await;
+            filters.error().await;
+            filters.post().await;
+        }
+        reply::finish(report)
+    }
+
+    /// Without a route the exchange is settled here, by a redirect or a failure.
+    fn find_route(&self, exchange: &mut Exchange) -> Option<&Route> {
+        if exchange.is_settled() || reply::redirect_to_https(exchange) {
+            return None;
+        }
+        let failure =
+            match self.router.find(&filter::subject(exchange, exchange.request.target.path())) {
+                Ok(matched) => {
+                    let route = self.routes.get(matched.route)?;
+                    route.enter(exchange, matched.captures);
+                    return Some(route);
+                }
+                Err(Unroutable::NoRoute) => FailureKind::NoRoute.because("no route matches"),
+                Err(Unroutable::BadPath(reason)) => FailureKind::BadRequest.because(reason),
+            };
+        exchange.fail(failure);
+        None
+    }
+
+    async fn forward(&self, route: &Route, shared: &SharedExchange) {
+        let (upstream, body) = {
+            let mut exchange = shared.lock();
+            if exchange.is_settled() {
+                return;
+            }
+            match self.choose_upstream(route, &exchange) {
+                Ok(upstream) => (upstream, exchange.request_body.take()),
+                Err(failure) => return exchange.fail(failure),
+            }
+        };
+        let head = |server: &Arc<str>| {
+            let mut exchange = shared.lock();
+            exchange.server = Some(server.clone());
+            exchange.request.clone()
+        };
+        match upstream.send(head, body, upstream.timeouts(route.timeouts)).await {
+            Ok((head, body)) => shared.lock().respond(head, body),
+            Err(failure) => shared.lock().fail(failure),
+        }
+    }
+
+    fn choose_upstream<'a>(
+        &'a self,
+        route: &'a Route,
+        exchange: &Exchange,
+    ) -> Result<&'a Upstream, Failure> {
+        let upstream = match &exchange.upstream {
+            Some(name) => self.upstreams.named.get(&**name),
+            None => route.draw_upstream(),
+        };
+        upstream.map(|upstream| &**upstream).ok_or_else(|| {
+            FailureKind::NoUpstream
+                .because("the route has no `to`, and no filter replied or chose an upstream")
+        })
+    }
+
+    /// Lets go of idle connections and instances. To be called about once a second.
+    pub fn tidy(&self) {
+        self.upstreams
+            .named
+            .values()
+            .chain(self.upstreams.by_url.values())
+            .for_each(|it| it.tidy());
+        self.plugins.tidy();
+    }
+}

@@ -1,0 +1,161 @@
+//! `Forwarded` and `X-Forwarded-*`: believed from a trusted proxy, replaced from anyone else.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::{HeaderMap, HeaderName, HeaderValue, header::FORWARDED};
+
+use crate::exchange::{Arrival, Entrance, headers};
+
+const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+const HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const PORT: HeaderName = HeaderName::from_static("x-forwarded-port");
+const PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+
+pub fn is_forwarding(name: &HeaderName) -> bool {
+    let name = name.as_str();
+    headers::starts_alike(name, "x-forwarded-")
+        || headers::is_alike(name, "x-real-ip")
+        || name == "forwarded"
+}
+
+/// Writes the forwarding headers, and takes the client's address and scheme from a trusted proxy.
+pub fn apply(arrival: &mut Arrival, headers: &mut HeaderMap) {
+    let connection = &arrival.connection;
+    if connection.peer.is_some_and(|peer| connection.entrance.trusts(peer)) {
+        return extend(arrival, headers);
+    }
+    headers::remove_where(headers, is_forwarding);
+    let make = || lines(Hop::of(arrival), &Hop::of(arrival), None, None);
+    match connection.forwarding.get_or_init(|| (arrival.host.clone(), make())) {
+        (host, lines) if *host == arrival.host => insert(headers, lines.iter().cloned()),
+        _ => insert(headers, make()),
+    }
+}
+
+fn insert(headers: &mut HeaderMap, lines: impl IntoIterator<Item = (HeaderName, HeaderValue)>) {
+    for (name, value) in lines {
+        headers.insert(name, value);
+    }
+}
+
+fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
+    // A proxy replaces the dashed names only, so any other spelling is the client's own.
+    headers::remove_where(headers, |name| is_forwarding(name) && name.as_str().contains('_'));
+    let reported = |name: &HeaderName, parameter| {
+        let value = texts(headers, name).last();
+        value.or_else(|| self::parameter(texts(headers, &FORWARDED).last()?, parameter))
+    };
+    let scheme = reported(&PROTO, "proto");
+    let is_secure =
+        |scheme: &str| ["https", "wss"].iter().any(|it| scheme.eq_ignore_ascii_case(it));
+    let origin = Hop {
+        peer: arrival.connection.peer,
+        https: scheme.map_or(arrival.https, is_secure),
+        host: reported(&HOST, "host")
+            .filter(|host| headers::is_valid_host(host))
+            .unwrap_or(arrival.host()),
+        port: texts(headers, &PORT).last().and_then(|port| port.parse().ok()),
+    };
+    let mut chain: Vec<_> = texts(headers, &FOR).collect();
+    if chain.is_empty() {
+        chain.extend(
+            texts(headers, &FORWARDED)
+                .map(|element| parameter(element, "for").unwrap_or("unknown")),
+        );
+    }
+    let client = find_client(&chain, &arrival.connection.entrance).or(origin.peer);
+    let earlier = texts(headers, &FORWARDED).collect::<Vec<_>>().join(", ");
+    let https = origin.https;
+    let lines = lines(origin, &Hop::of(arrival), Some(&chain.join(", ")), Some(&earlier));
+    insert(headers, lines);
+    (arrival.client, arrival.https) = (client, https);
+}
+
+/// The nearest address that is not a trusted proxy's. Anything before it may be forged.
+fn find_client(chain: &[&str], entrance: &Entrance) -> Option<IpAddr> {
+    let mut client = None;
+    for entry in chain.iter().rev() {
+        let Some(address) = parse_address(entry) else { break };
+        client = Some(address);
+        if !entrance.trusts(address) {
+            break;
+        }
+    }
+    client
+}
+
+fn parse_address(entry: &str) -> Option<IpAddr> {
+    let with_port = entry.parse::<SocketAddr>().map(|address| address.ip());
+    let address = with_port.or_else(|_| entry.trim_matches(['[', ']']).parse::<IpAddr>());
+    address.ok().map(|address| address.to_canonical())
+}
+
+fn texts<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a str> + use<'a> {
+    headers::items(headers, name).map(|item| str::from_utf8(item).unwrap_or("unknown"))
+}
+
+fn parameter<'a>(element: &'a str, wanted: &str) -> Option<&'a str> {
+    let mut pairs = element.split(';').filter_map(|pair| pair.split_once('='));
+    let (_, value) = pairs.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))?;
+    Some(value.trim().trim_matches('"'))
+}
+
+struct Hop<'a> {
+    peer: Option<IpAddr>,
+    https: bool,
+    host: &'a str,
+    port: Option<u16>,
+}
+
+impl<'a> Hop<'a> {
+    fn of(arrival: &'a Arrival) -> Self {
+        Self {
+            peer: arrival.connection.peer,
+            https: arrival.https,
+            host: arrival.host(),
+            port: None,
+        }
+    }
+
+    fn scheme(&self) -> &'static str {
+        if self.https { "https" } else { "http" }
+    }
+
+    /// The port that the client addressed, which behind a port mapping is not ours.
+    fn port(&self) -> u16 {
+        let in_host = headers::split_port(self.host).1.and_then(|port| port.parse().ok());
+        self.port.or(in_host).unwrap_or(if self.https { 443 } else { 80 })
+    }
+
+    fn element(&self) -> String {
+        let node = match self.peer {
+            Some(IpAddr::V4(address)) => address.to_string(),
+            Some(IpAddr::V6(address)) => format!("\"[{address}]\""),
+            None => "unknown".to_owned(),
+        };
+        format!("for={node};host=\"{}\";proto={}", self.host, self.scheme())
+    }
+}
+
+/// The `X-Forwarded-*` lines describe the client's own request, and `Forwarded` gains an
+/// element for the last hop.
+fn lines(
+    origin: Hop,
+    last: &Hop,
+    earlier_for: Option<&str>,
+    earlier_elements: Option<&str>,
+) -> Vec<(HeaderName, HeaderValue)> {
+    let after = |earlier: Option<&str>, item: String| match earlier {
+        None | Some("") => item,
+        Some(earlier) => format!("{earlier}, {item}"),
+    };
+    let lines = [
+        (FOR, after(earlier_for, last.peer.map(|peer| peer.to_string()).unwrap_or_default())),
+        (PROTO, origin.scheme().to_owned()),
+        (HOST, origin.host.to_owned()),
+        (PORT, origin.port().to_string()),
+        (FORWARDED, after(earlier_elements, last.element())),
+    ];
+    let present = lines.into_iter().filter(|(_, value)| !value.is_empty());
+    present.filter_map(|(name, value)| Some((name, HeaderValue::try_from(value).ok()?))).collect()
+}

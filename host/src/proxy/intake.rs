@@ -1,0 +1,129 @@
+//! Turns a request of any protocol into an exchange, in the one form that the rest expects.
+
+use std::sync::Arc;
+
+use http::{
+    HeaderMap, HeaderValue, Method, Request, Uri, Version,
+    header::{COOKIE, EXPECT, Entry, HOST, TE},
+    uri::PathAndQuery,
+};
+use http_body::Body as _;
+use parking_lot::Mutex;
+
+use super::forwarded;
+use crate::exchange::{
+    Arrival, Body, Connection, Exchange, Failure, FailureKind, RequestHead, SharedExchange, headers,
+};
+
+/// A request that cannot be served becomes an exchange that has already failed.
+pub fn admit(
+    connection: Arc<Connection>,
+    request: Request<Body>,
+    max_header_size: usize,
+) -> SharedExchange {
+    let (parts, body) = request.into_parts();
+    let target = origin_form(&parts.uri);
+    let arrival = Arrival {
+        version: parts.version,
+        method: parts.method.clone(),
+        target: target.clone(),
+        host: HeaderValue::from_static(""),
+        https: connection.tls.is_some(),
+        client: connection.peer,
+        expects_continue: false,
+        body_received: (!body.is_end_stream()).then(Arc::default),
+        connection,
+    };
+    let head = RequestHead {
+        method: parts.method,
+        target,
+        headers: parts.headers,
+        host: None,
+        accepts_trailers: false,
+    };
+    let mut exchange = Exchange::new(arrival, head, body);
+    if let Err(failure) = normalise(&mut exchange, &parts.uri, max_header_size) {
+        exchange.fail(failure);
+    }
+    Arc::new(Mutex::new(exchange))
+}
+
+fn origin_form(uri: &Uri) -> PathAndQuery {
+    let root = PathAndQuery::from_static("/");
+    match uri.path_and_query() {
+        // `http://host?query` has no path of its own.
+        Some(target) if target.as_str().starts_with('?') => {
+            format!("/{}", target.as_str()).parse().unwrap_or(root)
+        }
+        Some(target) => target.clone(),
+        None => root,
+    }
+}
+
+fn normalise(exchange: &mut Exchange, uri: &Uri, max_header_size: usize) -> Result<(), Failure> {
+    let Exchange { arrival, request, .. } = exchange;
+    check_size(request, max_header_size)?;
+    if request.method == Method::CONNECT || !request.target.path().starts_with('/') {
+        return Err(FailureKind::BadRequest.because("the request's target is not a path"));
+    }
+    let headers = &mut request.headers;
+    arrival.host = take_host(headers, uri, arrival.version)
+        .map_err(|reason| FailureKind::BadRequest.because(reason))?;
+    // The listener answers it, when the body is first read.
+    arrival.expects_continue = headers.remove(EXPECT).is_some();
+    request.accepts_trailers = headers::has_item(headers, &TE, "trailers");
+    if !headers::strip_hop_by_hop(headers) {
+        return Err(FailureKind::BadRequest.because("the request has an unknown transfer coding"));
+    }
+    join_cookies(headers);
+    forwarded::apply(arrival, headers);
+    Ok(())
+}
+
+fn check_size(request: &RequestHead, max: usize) -> Result<(), Failure> {
+    let line =
+        request.method.as_str().len() + request.target.as_str().len() + "  HTTP/1.1\r\n".len();
+    let kind = if line > max {
+        FailureKind::UriTooLong
+    } else if line + headers::size(&request.headers) > max
+        || request.headers.len() > headers::MAX_FIELDS
+    {
+        FailureKind::HeadersTooLarge
+    } else {
+        return Ok(());
+    };
+    Err(kind.because(headers::REQUEST_TOO_LARGE))
+}
+
+fn take_host(
+    headers: &mut HeaderMap,
+    uri: &Uri,
+    version: Version,
+) -> Result<HeaderValue, &'static str> {
+    let mut header = None;
+    if let Entry::Occupied(entry) = headers.entry(HOST) {
+        if entry.iter().nth(1).is_some() {
+            return Err("the request has more than one Host");
+        }
+        header = Some(entry.remove());
+    }
+    let host = match (uri.authority(), header) {
+        (Some(authority), _) => HeaderValue::from_str(authority.as_str()).ok(),
+        (None, Some(header)) => Some(header),
+        (None, None) if version == Version::HTTP_10 => return Ok(HeaderValue::from_static("")),
+        (None, None) => return Err("the request has no Host"),
+    };
+    host.filter(|host| host.to_str().is_ok_and(headers::is_valid_host))
+        .ok_or("the request's Host is malformed")
+}
+
+/// HTTP/2 and 3 may split `Cookie` into lines. HTTP/1 servers and filters expect one.
+fn join_cookies(headers: &mut HeaderMap) {
+    let lines = headers.get_all(COOKIE);
+    if lines.iter().nth(1).is_some() {
+        let joined = lines.iter().map(HeaderValue::as_bytes).collect::<Vec<_>>().join(&b"; "[..]);
+        if let Ok(joined) = HeaderValue::from_bytes(&joined) {
+            headers.insert(COOKIE, joined);
+        }
+    }
+}

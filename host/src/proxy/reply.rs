@@ -1,0 +1,144 @@
+//! The response on its way to the client.
+
+use std::{
+    pin::Pin,
+    sync::atomic::Ordering::Relaxed,
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use http::{
+    HeaderValue, Method, Response, StatusCode, Version,
+    header::{CONNECTION, CONTENT_LENGTH, LOCATION},
+};
+use http_body::{Body as _, Frame, SizeHint};
+use http_body_util::BodyExt;
+
+use super::report::Report;
+use crate::exchange::{Body, Exchange, Failure, FailureKind, ResponseHead, headers};
+
+/// An unread request body up to this size is read and dropped, to keep the connection.
+const MAX_DISCARD_BYTES: u64 = 256 << 10;
+const MAX_DISCARD_TIME: Duration = Duration::from_secs(5);
+
+/// Answers a plain request on a listener that only redirects. Returns whether it did.
+pub fn redirect_to_https(exchange: &mut Exchange) -> bool {
+    let arrival = &exchange.arrival;
+    let Some(port) = arrival.connection.entrance.redirect_port.filter(|_| !arrival.https) else {
+        return false;
+    };
+    let (host, _) = headers::split_port(arrival.host());
+    let port = if port == 443 { String::new() } else { format!(":{port}") };
+    match HeaderValue::try_from(format!("https://{host}{port}{}", arrival.target)) {
+        Ok(location) if !host.is_empty() => {
+            let mut head = ResponseHead::new(StatusCode::PERMANENT_REDIRECT);
+            head.headers.insert(LOCATION, location);
+            exchange.respond(head, Body::empty());
+        }
+        _ => {
+            exchange.fail(FailureKind::BadRequest.because("the request has no Host to redirect to"))
+        }
+    }
+    true
+}
+
+pub fn finish(mut report: Report) -> Response<Reply> {
+    let (head, body) = {
+        let mut exchange = report.exchange.lock();
+        exchange.answer_failure();
+        let mut head = exchange
+            .response
+            .take()
+            .unwrap_or_else(|| ResponseHead::new(StatusCode::INTERNAL_SERVER_ERROR));
+        let body = frame(&mut head, exchange.response_body.take(), &exchange.arrival.method);
+        if !settle_upload(&mut exchange, head.status) && exchange.arrival.version < Version::HTTP_2
+        {
+            head.headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        (head, body)
+    };
+    report.status = Some(head.status);
+    report.complete = body.is_end_stream();
+    let mut response = Response::new(Reply { body, report });
+    (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
+    response
+}
+
+/// Makes `Content-Length` and the body agree, whatever filters did to the status or the method.
+fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
+    let length = body.size_hint().exact();
+    let (has_body, length) = match head.status {
+        StatusCode::NO_CONTENT => (false, None),
+        StatusCode::NOT_MODIFIED => return Body::empty(),
+        // The length is that of the body that was not sent.
+        _ if method == Method::HEAD && length == Some(0) => return body,
+        _ => (method != Method::HEAD, length),
+    };
+    match length {
+        None => drop(head.headers.remove(CONTENT_LENGTH)),
+        Some(length) if headers::content_length(&head.headers) != Some(length) => {
+            head.headers.insert(CONTENT_LENGTH, length.into());
+        }
+        Some(_) => {}
+    }
+    if has_body { body } else { Body::empty() }
+}
+
+/// Deals with a request body that the response has overtaken. Returns whether the
+/// connection can take another request.
+fn settle_upload(exchange: &mut Exchange, status: StatusCode) -> bool {
+    if exchange.arrival.body_received.as_ref().is_none_or(|received| received.load(Relaxed)) {
+        return true;
+    }
+    let mut unread = exchange.request_body.take();
+    if unread.is_end_stream() {
+        // The upstream has it, and reads on only if it has accepted the request.
+        return status.is_success();
+    }
+    // Reading would send the 100 Continue that a refused request must not get.
+    let is_short = unread.size_hint().exact().is_some_and(|length| length <= MAX_DISCARD_BYTES);
+    if exchange.arrival.expects_continue || !is_short {
+        return false;
+    }
+    tokio::spawn(tokio::time::timeout(MAX_DISCARD_TIME, async move {
+        while let Some(Ok(_)) = unread.frame().await {}
+    }));
+    true
+}
+
+/// The response's body, which keeps the report open until it ends.
+pub struct Reply {
+    body: Body,
+    report: Report,
+}
+
+impl http_body::Body for Reply {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        let Self { body, report } = &mut *self;
+        let frame = ready!(Pin::new(&mut *body).poll_frame(cx));
+        match &frame {
+            Some(Ok(frame)) => {
+                report.bytes_sent += frame.data_ref().map_or(0, |data| data.len() as u64);
+                report.complete = frame.is_trailers() || body.is_end_stream();
+            }
+            Some(Err(failure)) => report.body_failure = Some(failure.clone()),
+            None => report.complete = true,
+        }
+        Poll::Ready(frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}

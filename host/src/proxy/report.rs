@@ -1,0 +1,92 @@
+//! The record of an exchange. It is written on drop, so it is written however the exchange ends.
+
+use std::time::Instant;
+
+use http::StatusCode;
+
+use crate::{
+    exchange::{Blame, Exchange, Failure, FailureKind, SharedExchange},
+    observe::{Throttle, access},
+};
+
+static FAILURES: Throttle = Throttle::new();
+
+pub struct Report {
+    pub exchange: SharedExchange,
+    started: Instant,
+    access_log: bool,
+    /// None until the response's head has been handed to the client's connection.
+    pub status: Option<StatusCode>,
+    pub bytes_sent: u64,
+    pub complete: bool,
+    /// What cut the response's body short.
+    pub body_failure: Option<Failure>,
+}
+
+impl Report {
+    pub fn begin(exchange: SharedExchange, access_log: bool) -> Self {
+        Self {
+            exchange,
+            started: Instant::now(),
+            access_log,
+            status: None,
+            bytes_sent: 0,
+            complete: false,
+            body_failure: None,
+        }
+    }
+
+    fn write_access_log(&self, exchange: &Exchange) {
+        let arrival = &exchange.arrival;
+        let failure = exchange.failure.as_ref();
+        access::write(&access::Entry {
+            listener: &arrival.connection.entrance.name,
+            client: arrival.client,
+            protocol: arrival.protocol(),
+            method: arrival.method.as_str(),
+            host: arrival.host(),
+            path: arrival.target.path(),
+            route: exchange.route.as_deref(),
+            status: self.status.unwrap_or(FailureKind::ClientGone.status()).as_u16(),
+            bytes_sent: self.bytes_sent,
+            duration_ms: self.started.elapsed().as_micros() as f64 / 1000.0,
+            server: exchange.server.as_deref(),
+            replied_by: exchange.replied_by.as_deref(),
+            failure: failure.map(|failure| failure.kind.name()),
+            reason: failure.map(|failure| &*failure.message),
+        });
+    }
+}
+
+impl Drop for Report {
+    fn drop(&mut self) {
+        let gone =
+            || FailureKind::ClientGone.because("the client left before the response was complete");
+        let late_failure = self.body_failure.take().or_else(|| (!self.complete).then(gone));
+        let mut exchange = self.exchange.lock();
+        if late_failure.is_some() {
+            exchange.failure = late_failure;
+        }
+        if let Some(failure) = &exchange.failure {
+            warn_operator(&exchange, failure);
+        }
+        if self.access_log {
+            self.write_access_log(&exchange);
+        }
+    }
+}
+
+/// A client's own mistakes are for the access log alone, unless a setting refused it.
+fn warn_operator(exchange: &Exchange, failure: &Failure) {
+    use FailureKind::*;
+    let worth_a_line = match failure.kind {
+        HeadersTooLarge | UriTooLong | BodyTooLarge => true,
+        // The plugin has reported it, with more to say.
+        FilterFailed => false,
+        kind => kind.blame() != Blame::Client,
+    };
+    if worth_a_line && FAILURES.admit("failed exchanges") {
+        let (route, server) = (exchange.route.as_deref(), exchange.server.as_deref());
+        tracing::warn!(route, server, failure = failure.kind.name(), "{failure}");
+    }
+}

@@ -1,0 +1,116 @@
+//! A client's body, held to its route's limits.
+
+use std::{
+    pin::Pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    task::{Context, Poll},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use http::HeaderName;
+use http_body::{Body as _, Frame, SizeHint};
+
+use super::forwarded;
+use crate::{
+    config::Size,
+    exchange::{Body, Exchange, Failure, FailureKind, IdleTimer, headers},
+};
+
+#[derive(Clone)]
+pub struct Limits {
+    pub max_size: Option<Size>,
+    pub idle: Duration,
+    /// Headers that only the route's filters may set.
+    pub reserved: Arc<[HeaderName]>,
+}
+
+impl Limits {
+    pub fn is_reserved(&self, name: &HeaderName) -> bool {
+        self.reserved.iter().any(|reserved| headers::is_alike(name.as_str(), reserved.as_str()))
+    }
+
+    fn check_size(&self, size: u64) -> Result<(), Failure> {
+        match self.max_size {
+            Some(max) if size > max.0 => Err(FailureKind::BodyTooLarge
+                .because(format_args!("the request's body is larger than max_body_size ({max})"))),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn limit(exchange: &mut Exchange, limits: &Limits) {
+    let Some(received) = exchange.arrival.body_received.clone() else { return };
+    if let Err(failure) = limits.check_size(exchange.request_body.size_hint().lower()) {
+        return exchange.fail(failure);
+    }
+    exchange.request_body = Body::stream(Limited {
+        source: exchange.request_body.take(),
+        limits: limits.clone(),
+        size: 0,
+        timer: IdleTimer::new(limits.idle),
+        received,
+    });
+}
+
+struct Limited {
+    source: Body,
+    limits: Limits,
+    size: u64,
+    timer: IdleTimer,
+    received: Arc<AtomicBool>,
+}
+
+impl Limited {
+    fn check(&mut self, mut frame: Frame<Bytes>) -> Result<Frame<Bytes>, Failure> {
+        self.size += frame.data_ref().map_or(0, |data| data.len() as u64);
+        self.limits.check_size(self.size)?;
+        // Some servers merge trailers into the headers.
+        if let Some(trailers) = frame.trailers_mut() {
+            headers::remove_where(trailers, |name| {
+                self.limits.is_reserved(name)
+                    || forwarded::is_forwarding(name)
+                    || headers::is_gateway_owned(name)
+            });
+        }
+        Ok(frame)
+    }
+}
+
+impl http_body::Body for Limited {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        let Poll::Ready(frame) = Pin::new(&mut self.source).poll_frame(cx) else {
+            let limit = self.timer.limit;
+            return self.timer.poll_expired(cx).map(|()| {
+                let stalled =
+                    format_args!("the client's body stalled for timeouts.idle ({limit:?})");
+                Some(Err(FailureKind::RequestTimeout.because(stalled)))
+            });
+        };
+        self.timer.note_progress();
+        if matches!(&frame, Some(Ok(frame)) if frame.is_trailers())
+            || frame.is_none()
+            || self.source.is_end_stream()
+        {
+            self.received.store(true, Relaxed);
+        }
+        Poll::Ready(frame.map(|frame| self.check(frame?)))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.source.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.source.size_hint()
+    }
+}

@@ -1,0 +1,110 @@
+//! A route, compiled: its filters, limits and destinations.
+
+use std::{collections::HashMap, sync::Arc};
+
+use super::request_body;
+use crate::{
+    config::{self, Config, Destination, List, ServerUrl},
+    exchange::{Exchange, headers},
+    filter::Chain,
+    upstream::{Environment, Timeouts, Upstream},
+};
+
+pub struct Upstreams {
+    pub named: HashMap<String, Arc<Upstream>>,
+    /// Routes with the same URL in `to` share one pool.
+    pub by_url: HashMap<ServerUrl, Arc<Upstream>>,
+    pub environment: Environment,
+}
+
+impl Upstreams {
+    fn resolve(
+        &mut self,
+        destination: &Destination,
+        origin: &config::Origin,
+        defaults: &config::Upstream,
+    ) -> Option<Arc<Upstream>> {
+        match destination {
+            Destination::Upstream(name) => self.named.get(name).cloned(),
+            Destination::Url(url) => {
+                let upstream = self.by_url.entry(url.clone()).or_insert_with(|| {
+                    let config = config::Upstream {
+                        servers: List(vec![url.clone()]),
+                        origin: origin.clone(),
+                        ..defaults.clone()
+                    };
+                    Arc::new(Upstream::new(&config, self.environment))
+                });
+                Some(upstream.clone())
+            }
+        }
+    }
+}
+
+pub struct Route {
+    name: Arc<str>,
+    pub chain: Chain,
+    /// Each with the running total of the weights.
+    destinations: Vec<(Arc<Upstream>, u64)>,
+    preserve_host: bool,
+    body_limits: request_body::Limits,
+    pub timeouts: config::RouteTimeouts,
+}
+
+impl Route {
+    pub fn new(
+        route: &config::Route,
+        chain: Chain,
+        config: &Config,
+        upstreams: &mut Upstreams,
+    ) -> Result<Self, config::Error> {
+        if route.to.is_none() && !chain.can_answer() {
+            return Err(route.origin.error("needs `to`, or a filter that answers"));
+        }
+        let mut destinations = Vec::new();
+        let mut total = 0;
+        for (destination, weight) in route.to.iter().flat_map(|to| &to.0) {
+            let upstream = upstreams.resolve(destination, &route.origin, &config.upstream_defaults);
+            total += u64::from(*weight);
+            destinations.extend(upstream.map(|upstream| (upstream, total)));
+        }
+        let idle_times = destinations.iter().map(|(upstream, _)| upstream.timeouts(route.timeouts));
+        let default_idle = route.timeouts.idle.unwrap_or(config.upstream_defaults.timeouts.idle).0;
+        let body_limits = request_body::Limits {
+            max_size: route.max_body_size.or(config.limits.max_body_size),
+            idle: idle_times.map(|Timeouts { idle, .. }| idle).max().unwrap_or(default_idle),
+            reserved: chain.reserved_headers().into(),
+        };
+        Ok(Self {
+            name: route.name.as_str().into(),
+            chain,
+            destinations,
+            preserve_host: route.preserve_host,
+            body_limits,
+            timeouts: route.timeouts,
+        })
+    }
+
+    /// Applies what the route says about a request before any filter sees it.
+    pub fn enter(&self, exchange: &mut Exchange, captures: Vec<(Arc<str>, String)>) {
+        exchange.route = Some(self.name.clone());
+        exchange.captures = captures;
+        if self.preserve_host && !exchange.arrival.host.is_empty() {
+            exchange.request.host = Some(exchange.arrival.host.clone());
+        }
+        if !self.body_limits.reserved.is_empty() {
+            headers::remove_where(&mut exchange.request.headers, |name| {
+                self.body_limits.is_reserved(name)
+            });
+        }
+        request_body::limit(exchange, &self.body_limits);
+    }
+
+    pub fn draw_upstream(&self) -> Option<&Arc<Upstream>> {
+        let draw = match self.destinations.as_slice() {
+            [] | [_] => 0,
+            [.., (_, total)] => fastrand::u64(0..(*total).max(1)),
+        };
+        self.destinations.iter().find(|(_, total)| draw < *total).map(|(upstream, _)| upstream)
+    }
+}

@@ -1,0 +1,141 @@
+//! Assembles a running gateway from a config.
+
+mod accept;
+mod workers;
+
+use std::{io, num::NonZeroUsize, sync::Arc, time::Duration};
+
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::{
+    config::{self, Bind, Config},
+    filter,
+    listener::{Listener, Socket},
+    observe,
+    proxy::Proxy,
+};
+use workers::Workers;
+
+const TIDY_INTERVAL: Duration = Duration::from_secs(1);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Config(#[from] config::Errors),
+    #[error("cannot start: {0}")]
+    System(#[from] io::Error),
+}
+
+impl From<config::Error> for Error {
+    fn from(error: config::Error) -> Self {
+        Self::Config(error.into())
+    }
+}
+
+/// A gateway with everything loaded and checked, and nothing bound.
+pub struct Gateway {
+    config: Config,
+    workers: usize,
+    listeners: Vec<Listener>,
+    proxy: Arc<Proxy>,
+}
+
+impl Gateway {
+    pub async fn load(config: Config) -> Result<Self, Error> {
+        let cores = || std::thread::available_parallelism().ok();
+        let workers = config.runtime.workers.or_else(cores).map_or(1, NonZeroUsize::get);
+        let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
+        let listeners = listeners.collect::<Result<_, _>>()?;
+        let runtime = filter::Runtime::new()?;
+        let proxy = Arc::new(Proxy::build(&config, &runtime, workers).await?);
+        Ok(Self { config, workers, listeners, proxy })
+    }
+
+    /// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
+    pub async fn serve(mut self) -> Result<(), Error> {
+        raise_file_limit();
+        let (mut terminate, mut interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let sockets = self.bind()?;
+        observe::access::start(self.workers);
+        let workers = Arc::new(Workers::start(self.workers, self.proxy.clone())?);
+        let mut accepting = accept::Accepting::new(self.config.runtime.accept, workers.clone())?;
+        for (((name, config), listener), sockets) in
+            self.config.listeners.iter().zip(self.listeners).zip(&sockets)
+        {
+            let listener = Arc::new(listener);
+            for socket in sockets {
+                accepting.add(socket, &listener)?;
+                let address = config.origin.redact(&socket.address.to_string());
+                tracing::info!(listener = %name, %address, "listening");
+            }
+        }
+        tracing::info!(workers = self.workers, "ready");
+
+        let mut tidy = tokio::time::interval(TIDY_INTERVAL);
+        loop {
+            tokio::select! {
+                _ = tidy.tick() => self.proxy.tidy(),
+                _ = terminate.recv() => break,
+                _ = interrupt.recv() => break,
+            }
+        }
+        tracing::info!("draining");
+        drop((accepting, sockets));
+        tokio::select! {
+            () = workers.drain() => {}
+            () = tokio::time::sleep(DRAIN_TIMEOUT) => tracing::warn!("cutting the connections that are still open"),
+            _ = interrupt.recv() => {}
+        }
+        Ok(())
+    }
+
+    /// Each listener's sockets, in the config's order.
+    fn bind(&mut self) -> Result<Vec<Vec<Socket>>, config::Error> {
+        let listeners = &self.config.listeners;
+        let all = || listeners.values().flat_map(|listener| listener.bind.iter());
+        let has_ipv4 = |port| {
+            all().any(|it| matches!(it, Bind::Tcp(it) if it.is_ipv4() && Some(it.port()) == port))
+        };
+        let mut sockets: Vec<Vec<_>> = Vec::new();
+        for listener in listeners.values() {
+            let bound = listener.bind.iter().map(|address| {
+                Socket::bind(address, has_ipv4(port(address))).map_err(|error| {
+                    listener
+                        .origin
+                        .key("bind")
+                        .error(format_args!("cannot bind {address}: {error}"))
+                })
+            });
+            sockets.push(bound.collect::<Result<_, _>>()?);
+        }
+        for (config, listener) in listeners.values().zip(&mut self.listeners) {
+            let target = config
+                .redirect_to_https
+                .as_ref()
+                .and_then(|name| sockets.get(listeners.get_index_of(name)?));
+            if let Some(port) =
+                target.into_iter().flatten().find_map(|socket| port(&socket.address))
+            {
+                listener.redirect_to(port);
+            }
+        }
+        Ok(sockets)
+    }
+}
+
+fn port(address: &Bind) -> Option<u16> {
+    match address {
+        Bind::Tcp(address) => Some(address.port()),
+        Bind::Unix(_) => None,
+    }
+}
+
+/// The usual soft limit of 1024 descriptors is a few hundred exchanges.
+fn raise_file_limit() {
+    use rustix::process::{Resource, getrlimit, setrlimit};
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum;
+    let _ = setrlimit(Resource::Nofile, limit);
+}

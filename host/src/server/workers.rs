@@ -1,0 +1,75 @@
+//! The threads that serve, each with a single-threaded runtime of its own.
+
+use std::{io, sync::Arc, time::Duration};
+
+use tokio::{runtime::Handle, sync::watch};
+
+use crate::{
+    listener::{self, Accepted, Listener},
+    proxy::Proxy,
+    worker,
+};
+
+pub struct Workers {
+    workers: Vec<Worker>,
+    proxy: Arc<Proxy>,
+}
+
+struct Worker {
+    runtime: Handle,
+    /// Each connection holds a receiver, so their count is the worker's load.
+    draining: watch::Sender<bool>,
+}
+
+impl Workers {
+    pub fn start(count: usize, proxy: Arc<Proxy>) -> io::Result<Self> {
+        let start = |index| {
+            let runtime = spawn_runtime(format!("worker-{index}"), index)?;
+            Ok(Worker { runtime, draining: watch::Sender::new(false) })
+        };
+        Ok(Self { workers: (0..count).map(start).collect::<io::Result<_>>()?, proxy })
+    }
+
+    pub fn runtimes(&self) -> impl Iterator<Item = &Handle> {
+        self.workers.iter().map(|worker| &worker.runtime)
+    }
+
+    /// Gives a connection to the worker with the fewest, and to `preferred` among equals.
+    /// Whichever worker wakes first accepts a whole burst, and must not keep it all.
+    pub fn serve(&self, accepted: Accepted, listener: Arc<Listener>, preferred: Option<usize>) {
+        let load = |(index, worker): &(usize, &Worker)| {
+            (worker.draining.receiver_count(), Some(*index) != preferred)
+        };
+        if let Some((_, worker)) = self.workers.iter().enumerate().min_by_key(load) {
+            worker.runtime.spawn(listener::serve(
+                accepted,
+                listener,
+                self.proxy.clone(),
+                worker.draining.subscribe(),
+            ));
+        }
+    }
+
+    /// Asks every connection to close after its current exchanges, and waits for that.
+    pub async fn drain(&self) {
+        for worker in &self.workers {
+            worker.draining.send_replace(true);
+        }
+        for worker in &self.workers {
+            worker.draining.closed().await;
+        }
+        // An HTTP/2 exchange's task can outlive its connection by a moment.
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+}
+
+/// Starts a thread that runs whatever is spawned on the handle, for the life of the process.
+pub fn spawn_runtime(name: String, worker_index: usize) -> io::Result<Handle> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let handle = runtime.handle().clone();
+    std::thread::Builder::new().name(name).spawn(move || {
+        worker::enter(worker_index);
+        runtime.block_on(std::future::pending::<()>());
+    })?;
+    Ok(handle)
+}
