@@ -16,7 +16,8 @@ pub fn forwards(site: &Site) -> Result<()> {
         "expected the origin's body, got {status}: {received}"
     );
     let address = site.address;
-    origin_sees(site, &format!("for=set proto=http host={address} port={} ", address.port()))
+    origin_sees(site, &format!("for=set proto=http host={address} port={} ", address.port()))?;
+    origin_sees(site, &format!(" forwarded=for={};host=\"{address}\";proto=http ", address.ip()))
 }
 
 /// Only the right key gets in, and the origin learns its owner but not the key.

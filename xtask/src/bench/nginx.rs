@@ -18,7 +18,7 @@ pub fn origin(site: &Site) -> Result<Command> {
         listen {address};
         location / {{ return 200 "{body}"; }}
         location = /seen {{
-            return 200 "for=$for proto=$http_x_forwarded_proto host=$http_x_forwarded_host port=$http_x_forwarded_port key=$http_x_api_key user=$http_x_user";
+            return 200 "for=$for proto=$http_x_forwarded_proto host=$http_x_forwarded_host port=$http_x_forwarded_port forwarded=$http_forwarded key=$http_x_api_key user=$http_x_user";
         }}
     }}"#
     );
@@ -44,6 +44,7 @@ pub fn proxy(setup: &Setup) -> Result<Launch> {
             proxy_set_header X-Forwarded-Proto $scheme;
             proxy_set_header X-Forwarded-Host $http_host;
             proxy_set_header X-Forwarded-Port $server_port;
+            proxy_set_header Forwarded 'for=$remote_addr;host="$http_host";proto=$scheme';
         }}
     }}"#
     );
