@@ -31,10 +31,15 @@ const HTTP2_STREAMS: u32 = 256;
 const HTTP2_STREAM_WINDOW: u32 = 512 << 10;
 /// Many times a stream's, so that a few stalled uploads do not hold up the rest.
 const HTTP2_CONNECTION_WINDOW: u32 = 16 << 20;
-/// HTTP/2 counts headers in its own way, so the proxy applies the limit; this is a backstop.
+/// The proxy applies the header limit, so that every protocol gets the same answer and the same
+/// log entry. The parsers' own limits are backstops, this far above it.
+const HTTP1_HEADER_SLACK: usize = 64 << 10;
+/// Larger, since HTTP/2 counts headers in its own way.
 const HTTP2_HEADER_SLACK: usize = 1 << 20;
 /// For an idle connection to acknowledge that it is being closed.
 const GOODBYE: Duration = Duration::from_secs(5);
+/// For a new connection's first bytes, which may be under way, once draining has begun.
+const LAST_CALL: Duration = Duration::from_secs(1);
 
 static REFUSALS: Throttle = Throttle::new();
 
@@ -46,7 +51,16 @@ pub async fn serve(
     mut draining: watch::Receiver<bool>,
 ) {
     let name = listener.entrance.name.as_str();
-    let (wire, http2, service) = match Box::pin(open(accepted, &listener, proxy)).await {
+    let last_call = async {
+        let _ = draining.wait_for(|draining| *draining).await;
+        tokio::time::sleep(LAST_CALL).await;
+    };
+    let opened = tokio::select! {
+        biased;
+        opened = Box::pin(open(accepted, &listener, proxy)) => opened,
+        () = last_call => Err("the gateway is draining".into()),
+    };
+    let (wire, http2, service) = match opened {
         Ok(opened) => opened,
         Err(error) => {
             return tracing::debug!(listener = name, "no request came: {}", describe(&*error));
@@ -66,9 +80,9 @@ pub async fn serve(
         Box::pin(supervise(connection, close, &activity, &listener, &mut draining)).await
     } else {
         let connection = http1::Builder::new()
-            .max_header_size(limit)
+            .max_header_size(limit + HTTP1_HEADER_SLACK)
             .max_headers(headers::MAX_FIELDS)
-            .max_buf_size(BUFFER_SIZE.max(limit))
+            .max_buf_size(BUFFER_SIZE.max(limit + HTTP1_HEADER_SLACK))
             .header_read_timeout(None)
             .writev(false)
             .serve_connection(TokioIo::new(wire), service);

@@ -57,7 +57,8 @@ fn load(certificate: &Certificate) -> Result<CertifiedKey, String> {
     };
     CertifiedKey::from_der(chain, key, &ring::default_provider()).map_err(|error| match error {
         rustls::Error::InconsistentKeys(_) => {
-            "the key does not belong to the certificate".to_owned()
+            let Certificate::Files { cert, key } = certificate else { return error.to_string() };
+            format!("{} is not the key of the certificate {}", key.display(), cert.display())
         }
         error => format!("cannot use the certificate and key: {error}"),
     })
