@@ -44,6 +44,15 @@ async fn a_request_past_max_header_size_is_refused_and_the_log_names_the_setting
 }
 
 #[tokio::test]
+async fn a_request_far_past_max_header_size_still_gets_its_answer() {
+    let gateway = Gateway::start("").await;
+    let large = "x".repeat(4 << 20);
+    let request = format!("GET / HTTP/1.1\r\nhost: a\r\nx-large: {large}\r\n\r\n");
+    gateway.raw(request).await.assert_status(431);
+    gateway.logged(&["max_header_size"]).await;
+}
+
+#[tokio::test]
 async fn a_response_past_max_header_size_is_a_502_and_the_log_names_the_setting() {
     let backend = Backend::fixed(200, &[("x-large", &"x".repeat(17_000))], "").await;
     let gateway = Gateway::before(&backend, SMALL_HEADERS).await;

@@ -58,7 +58,6 @@ async fn both_accept_modes_serve_many_connections_with_any_number_of_workers() {
         runtime: { workers: $workers, accept: $accept }
         routes: [{ to: $backend }]";
     for accept in ["workers", "dedicated"] {
-        let mut threads = Vec::new();
         for workers in [1, 4] {
             let setup = Setup::new(yaml).set("workers", workers).set("accept", accept);
             let gateway = setup.set("backend", &backend).start().await;
@@ -70,9 +69,9 @@ async fn both_accept_modes_serve_many_connections_with_any_number_of_workers() {
                 assert_eq!(reply.text(), "hello");
             }
             let tasks = std::fs::read_dir(format!("/proc/{}/task", gateway.pid())).unwrap();
-            threads.push(tasks.count());
+            let names = tasks.flat_map(|task| std::fs::read_to_string(task?.path().join("comm")));
+            assert_eq!(names.filter(|name| name.starts_with("worker-")).count(), workers);
         }
-        assert_eq!(threads[1] - threads[0], 3, "{accept}");
     }
 }
 
@@ -132,9 +131,12 @@ async fn the_header_timeout_does_not_close_a_connection_between_requests() {
 async fn sigterm_lets_requests_finish_closes_connections_and_exits_0() {
     let gate = Gate::default();
     let backend = Backend::behind(&gate).await;
-    let mut gateway = Gateway::to(&backend).await;
-    let [mut http1, mut http2] = gateway.clients().await;
+    let yaml = "
+        listeners: { web: { bind: '127.0.0.1:0', timeouts: { header: 1h } } }
+        routes: [{ to: $backend }]";
+    let mut gateway = Gateway::before(&backend, yaml).await;
     let mut unused = gateway.wire().await;
+    let [mut http1, mut http2] = gateway.clients().await;
     let (first, second, ()) = tokio::join!(http1.get("/1"), http2.get("/2"), async {
         backend.wait_for_requests(2).await;
         gateway.signal(Signal::TERM);

@@ -5,14 +5,15 @@ use std::{
     net::{SocketAddr, TcpListener},
     os::fd::OwnedFd,
     path::{Path, PathBuf},
+    process::{Child, Command},
 };
 
+use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
-use tokio::process::{Child, Command};
 
 pub struct Nginx {
     address: SocketAddr,
-    _child: Child,
+    child: Child,
     folder: TempDir,
 }
 
@@ -30,8 +31,10 @@ impl Nginx {
         let temp_paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|module| format!("{module}_temp_path {module};"))
             .concat();
+        // Left alone, root's workers become a user who cannot read the folder.
+        let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
         let config = format!(
-            "daemon off; master_process off; pid nginx.pid; error_log stderr error; events {{}}
+            "{user} daemon off; pid nginx.pid; error_log stderr error; events {{}}
              http {{ access_log off; {temp_paths} server {{ listen {address}; {directives} }} }}"
         );
         fs::write(folder.path().join("nginx.conf"), config).unwrap();
@@ -43,15 +46,22 @@ impl Nginx {
             .arg(folder.path())
             .env("NGINX", "0;")
             .stdin(OwnedFd::from(listener))
-            .kill_on_drop(true)
             .spawn()
             .expect("cannot run nginx");
-        Self { address, _child: child, folder }
+        Self { address, child, folder }
     }
 
     /// A file under the document root.
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join("html").join(name)
+    }
+}
+
+impl Drop for Nginx {
+    fn drop(&mut self) {
+        // Unlike SIGKILL, this ends the worker too.
+        let _ = kill_process(Pid::from_child(&self.child), Signal::TERM);
+        let _ = self.child.wait();
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{error::Error, sync::Arc};
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
-use rustls::{ClientConfig, RootCertStore, crypto::ring, pki_types::PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore, pki_types::PrivateKeyDer};
 use tokio_rustls::TlsConnector;
 
 use super::{Address, Client, Protocol, Setup, within};
@@ -89,10 +89,8 @@ impl<'a> Tls<'a> {
     fn config(self) -> ClientConfig {
         let mut roots = RootCertStore::empty();
         roots.add(self.authority.0.der().clone()).unwrap();
-        let builder = ClientConfig::builder_with_provider(Arc::new(ring::default_provider()))
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_root_certificates(roots);
+        #[allow(deprecated, reason = "it takes whichever provider the gateway is built with")]
+        let builder = ClientConfig::builder().with_root_certificates(roots);
         let Some(Identity { certificate, key }) = self.identity else {
             return builder.with_no_client_auth();
         };
