@@ -16,6 +16,7 @@ const HOSTILE: &str = "
                 - { if_header: loop, do: [log: { message: spinning }, loop] }
                 - { if_header: hog, do: [hog] }
                 - { if_header: recurse, do: [recurse] }
+                - { if_header: slow, do: [flood_headers, flood_headers, flood_headers] }
               post: [report]";
 
 fn provoke(step: &str) -> Call {
@@ -65,6 +66,8 @@ async fn the_worker_keeps_answering_while_filters_loop() {
         for path in ["/plain", "/filtered"].repeat(3) {
             gateway.get(path).await.assert_status(200);
         }
+        // Long enough to be interrupted, and so to share its turns with the loops.
+        gateway.send(provoke("slow")).await.assert_status(200);
     };
     tokio::select! {
         replies = join_all((0..8).map(|_| gateway.send(provoke("loop")))) => panic!("{replies:?}"),

@@ -89,18 +89,18 @@ impl Scheduler {
     }
 
     async fn finish<F: Future>(&self, mut call: Pin<&mut F>, preempted: &AtomicBool) -> F::Output {
-        let mut turn = None;
         let mut has_computed = false;
         loop {
+            // A turn lasts one tick, so a hook that is nearly done never waits out a loop.
+            let mut _turn = None;
             if preempted.swap(false, Relaxed) {
                 // One tick can hit any guest by chance; two mean that it is slow.
-                if has_computed && turn.is_none() {
-                    turn = Some(self.slow_lanes.local().lock().await);
+                if has_computed {
+                    _turn = Some(self.slow_lanes.local().lock().await);
                 }
                 has_computed = true;
                 tokio::task::yield_now().await;
             } else {
-                turn = None;
                 pause().await;
             }
             if let Poll::Ready(outcome) = self.step(call.as_mut()).await {
