@@ -2,6 +2,7 @@
 
 mod activity;
 mod connection;
+mod linger;
 mod service;
 mod socket;
 mod tls;

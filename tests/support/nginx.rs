@@ -34,7 +34,7 @@ impl Nginx {
         // Left alone, root's workers become a user who cannot read the folder.
         let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
         let config = format!(
-            "{user} daemon off; pid nginx.pid; error_log stderr error; events {{}}
+            "{user} daemon off; pid nginx.pid; error_log stderr crit; events {{}}
              http {{ access_log off; {temp_paths} server {{ listen {address}; {directives} }} }}"
         );
         fs::write(folder.path().join("nginx.conf"), config).unwrap();

@@ -9,12 +9,15 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::{Request, Response};
+use http::{Request, Response, Version};
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
 
-use super::activity::{Activity, Busy};
+use super::{
+    activity::{Activity, Busy},
+    linger::Lingering,
+};
 use crate::{
     exchange::{Body, Connection, Failure, FailureKind, describe},
     proxy::{Proxy, Reply},
@@ -34,9 +37,12 @@ impl hyper::service::Service<Request<Incoming>> for Service {
     fn call(&self, request: Request<Incoming>) -> Self::Future {
         let busy = self.activity.begin_exchange();
         let (proxy, connection) = (self.proxy.clone(), self.connection.clone());
+        let is_http2 = request.version() == Version::HTTP_2;
         let request = request.map(|body| {
             if body.is_end_stream() {
                 Body::empty()
+            } else if is_http2 {
+                Body::stream(Lingering::new(body).map_err(broken_upload))
             } else {
                 Body::stream(body.map_err(broken_upload))
             }
