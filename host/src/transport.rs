@@ -16,6 +16,7 @@ use crate::{
     exchange::{Failure, FailureKind, Resend},
 };
 use patient::Patient;
+pub use tls::crypto;
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 

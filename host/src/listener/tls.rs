@@ -5,7 +5,6 @@ use std::{net::IpAddr, sync::Arc};
 use rustls::{
     ServerConfig, ServerConnection,
     client::verify_server_name,
-    crypto::ring,
     pki_types::{CertificateDer, PrivateKeyDer, ServerName},
     server::{ClientHello, ParsedCertificate, ResolvesServerCert, WebPkiClientVerifier},
     sign::CertifiedKey,
@@ -17,7 +16,7 @@ use x509_parser::extensions::GeneralName;
 use crate::{
     config::{self, Certificate, ClientAuth},
     exchange::{ClientCertificate, TlsSession},
-    transport::pem,
+    transport::{crypto, pem},
 };
 
 pub fn acceptor(listener: &config::Listener) -> Result<Option<TlsAcceptor>, config::Error> {
@@ -35,7 +34,9 @@ pub fn acceptor(listener: &config::Listener) -> Result<Option<TlsAcceptor>, conf
             .map_err(|message| listener.origin.key("client_auth").key("ca").error(message))?,
         None => WebPkiClientVerifier::no_client_auth(),
     };
-    let mut config = ServerConfig::builder()
+    let mut config = ServerConfig::builder_with_provider(crypto())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| origin.error(error))?
         .with_client_cert_verifier(verifier)
         .with_cert_resolver(Arc::new(certificates));
     config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec(), b"http/1.0".to_vec()];
@@ -55,7 +56,7 @@ fn load(certificate: &Certificate) -> Result<CertifiedKey, String> {
             )
         }
     };
-    CertifiedKey::from_der(chain, key, &ring::default_provider()).map_err(|error| match error {
+    CertifiedKey::from_der(chain, key, &crypto()).map_err(|error| match error {
         rustls::Error::InconsistentKeys(_) => {
             let Certificate::Files { cert, key } = certificate else { return error.to_string() };
             format!("{} is not the key of the certificate {}", key.display(), cert.display())
@@ -67,7 +68,8 @@ fn load(certificate: &Certificate) -> Result<CertifiedKey, String> {
 fn client_verifier(
     auth: &ClientAuth,
 ) -> Result<Arc<dyn rustls::server::danger::ClientCertVerifier>, String> {
-    let builder = WebPkiClientVerifier::builder(Arc::new(pem::roots(&auth.ca)?));
+    let builder =
+        WebPkiClientVerifier::builder_with_provider(Arc::new(pem::roots(&auth.ca)?), crypto());
     let builder = if auth.optional { builder.allow_unauthenticated() } else { builder };
     builder.build().map_err(|error| error.to_string())
 }
