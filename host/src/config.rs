@@ -40,6 +40,8 @@ pub struct Config {
     /// Globs of files with more routes, upstreams and plugins, read in name order.
     pub include: List<String>,
     pub runtime: Runtime,
+    /// Probes and metrics. Off unless given.
+    pub admin: Option<Admin>,
     pub observe: Observe,
     pub limits: Limits,
     pub listeners: IndexMap<String, Listener>,
@@ -54,12 +56,32 @@ pub struct Config {
     pub routes: Vec<Route>,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Runtime {
     /// Threads that serve requests. Default: the cores available to the process.
     pub workers: Option<std::num::NonZeroUsize>,
     pub accept: Accept,
+    /// Keeps compiled plugins on disk.
+    pub compile_cache: bool,
+    /// Where. Default: `$WITGATE_CACHE_DIR`, or `witgate` in the user's cache folder.
+    pub cache_dir: Option<std::path::PathBuf>,
+}
+
+impl Default for Runtime {
+    fn default() -> Self {
+        Self { workers: None, accept: Accept::default(), compile_cache: true, cache_dir: None }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Admin {
+    pub bind: Bind,
+    /// A bearer token for all but the probes. Required on any address but loopback.
+    pub token: Option<String>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// Which thread accepts connections.

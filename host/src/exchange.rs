@@ -2,6 +2,7 @@
 
 mod attributes;
 mod body;
+mod coding;
 mod connection;
 mod failure;
 pub mod headers;
@@ -10,6 +11,7 @@ mod idle;
 use std::{
     net::IpAddr,
     sync::{Arc, atomic::AtomicBool},
+    time::{Duration, Instant},
 };
 
 use http::{HeaderMap, HeaderValue, Method, StatusCode, Version, uri::PathAndQuery};
@@ -17,6 +19,7 @@ use parking_lot::Mutex;
 
 pub use attributes::Attributes;
 pub use body::Body;
+pub use coding::Codings;
 pub use connection::{ClientCertificate, Connection, Entrance, TlsSession};
 pub use failure::{Blame, Failure, FailureKind, Resend, describe};
 pub use idle::IdleTimer;
@@ -43,10 +46,14 @@ pub struct Exchange {
     pub failure: Option<Failure>,
     /// Whether each filter of the route takes part, where that has been decided.
     pub verdicts: Vec<Option<bool>>,
+    /// A hook will want the response's head after it has been sent.
+    pub keeps_response: bool,
+    pub ending: Option<Ending>,
 }
 
 /// How the request came in. Filters cannot change it.
 pub struct Arrival {
+    pub time: Instant,
     pub connection: Arc<Connection>,
     pub version: Version,
     pub method: Method,
@@ -60,6 +67,12 @@ pub struct Arrival {
     pub expects_continue: bool,
     /// Present if there is a body; set once the client has sent all of it.
     pub body_received: Option<Arc<AtomicBool>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Ending {
+    pub elapsed: Duration,
+    pub bytes_sent: u64,
 }
 
 #[derive(Clone)]
@@ -86,6 +99,16 @@ pub enum Side {
     Response,
 }
 
+impl Side {
+    pub fn pick<T>(self, request: T, response: T) -> T {
+        if self == Self::Request { request } else { response }
+    }
+
+    pub fn too_large(self) -> FailureKind {
+        self.pick(FailureKind::BodyTooLarge, FailureKind::ResponseTooLarge)
+    }
+}
+
 impl Exchange {
     pub fn new(arrival: Arrival, request: RequestHead, request_body: Body) -> Self {
         Self {
@@ -102,6 +125,8 @@ impl Exchange {
             replied_by: None,
             failure: None,
             verdicts: Vec::new(),
+            keeps_response: false,
+            ending: None,
         }
     }
 

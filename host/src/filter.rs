@@ -1,8 +1,10 @@
 //! Filters: loading plugins, running their hooks in the sandbox, and the calls they may make.
 
 mod bundled;
+mod cache;
 mod chain;
 mod contract;
+mod fault;
 mod guest;
 mod imports;
 mod instance;
@@ -10,13 +12,15 @@ mod load;
 mod memory;
 mod output;
 mod plugin;
+mod program;
 mod runtime;
 mod schedule;
 mod ticker;
+mod transform;
 mod undo;
 
-pub use chain::Chain;
-pub use load::Plugins;
+pub use chain::{Chain, ends_finished};
+pub use load::{Plugins, Services};
 pub use runtime::Runtime;
 
 use crate::{exchange::Exchange, router::Subject};

@@ -8,6 +8,7 @@
 //!                   -> upstream -> transport
 //! ```
 
+mod admin;
 pub mod cli;
 pub mod config;
 mod exchange;
@@ -18,6 +19,7 @@ mod pool;
 mod proxy;
 pub mod router;
 mod server;
+mod store;
 mod transport;
 mod upstream;
 mod worker;

@@ -1,6 +1,8 @@
-//! Logs. Every other module may write here, and writing never blocks.
+//! Logs and metrics. Every other module may write here, and writing never blocks.
 
 pub mod access;
+pub mod custom;
+pub mod metrics;
 mod sink;
 mod throttle;
 

@@ -14,8 +14,9 @@ use http::{Request, Response};
 use crate::{
     config::{self, Config},
     exchange::{Body, Connection, Exchange, Failure, FailureKind, SharedExchange},
-    filter::{self, Plugins},
+    filter::{self, Plugins, Services},
     router::{Router, Unroutable},
+    store::Store,
     upstream::{Environment, Upstream},
 };
 pub use reply::Reply;
@@ -36,6 +37,7 @@ impl Proxy {
     pub async fn build(
         config: &Config,
         runtime: &filter::Runtime,
+        store: &Store,
         workers: usize,
     ) -> Result<Self, config::Errors> {
         let environment =
@@ -47,7 +49,11 @@ impl Proxy {
             .map(|(name, upstream)| (name.clone(), Arc::new(Upstream::new(upstream, environment))));
         let mut upstreams =
             Upstreams { named: named.collect(), by_url: HashMap::new(), environment };
-        let (plugins, chains) = Plugins::load(config, runtime, environment).await?;
+        let (plugins, chains) = Plugins::load(
+            config,
+            Services { runtime, store, upstreams: &upstreams.named, environment },
+        )
+        .await?;
         let routes = config.routes.iter().zip(chains);
         let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &mut upstreams));
         Ok(Self {
@@ -66,9 +72,10 @@ impl Proxy {
         request: Request<Body>,
     ) -> Response<Reply> {
         let exchange = intake::admit(connection, request, self.max_header_size);
-        let report = Report::begin(exchange.clone(), self.access_log);
+        let mut report = Report::begin(exchange.clone(), self.access_log);
         let route = self.find_route(&mut exchange.lock());
         if let Some(route) = route {
+            report.audience = route.chain.wants_end().then(|| route.chain.clone());
             let filters = route.chain.on(&exchange);
             filters.pre().await;
             filters.route().await;

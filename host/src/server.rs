@@ -3,16 +3,23 @@
 mod accept;
 mod workers;
 
-use std::{io, num::NonZeroUsize, sync::Arc, time::Duration};
+use std::{
+    io,
+    num::NonZeroUsize,
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
 
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{
+    admin::Admin,
     config::{self, Bind, Config},
     filter,
     listener::{Listener, Socket},
     observe,
     proxy::Proxy,
+    store::Store,
 };
 use workers::Workers;
 
@@ -38,6 +45,7 @@ pub struct Gateway {
     config: Config,
     workers: usize,
     listeners: Vec<Listener>,
+    store: Store,
     proxy: Arc<Proxy>,
 }
 
@@ -47,9 +55,10 @@ impl Gateway {
         let workers = config.runtime.workers.or_else(cores).map_or(1, NonZeroUsize::get);
         let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
         let listeners = listeners.collect::<Result<_, _>>()?;
-        let runtime = filter::Runtime::new()?;
-        let proxy = Arc::new(Proxy::build(&config, &runtime, workers).await?);
-        Ok(Self { config, workers, listeners, proxy })
+        let runtime = filter::Runtime::new(&config.runtime)?;
+        let store = Store::default();
+        let proxy = Arc::new(Proxy::build(&config, &runtime, &store, workers).await?);
+        Ok(Self { config, workers, listeners, store, proxy })
     }
 
     /// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
@@ -58,6 +67,7 @@ impl Gateway {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let sockets = self.bind()?;
+        let admin = self.config.admin.as_ref().map(start_admin).transpose()?;
         observe::access::start(self.workers);
         let workers = Arc::new(Workers::start(self.workers, self.proxy.clone())?);
         let mut accepting = accept::Accepting::new(self.config.runtime.accept, workers.clone())?;
@@ -67,8 +77,7 @@ impl Gateway {
             let listener = Arc::new(listener);
             for socket in sockets {
                 accepting.add(socket, &listener)?;
-                let address = config.origin.redact(&socket.address.to_string());
-                tracing::info!(listener = %name, %address, "listening");
+                announce(name, socket, &config.origin);
             }
         }
         tracing::info!(workers = self.workers, "ready");
@@ -76,15 +85,18 @@ impl Gateway {
         let mut tidy = tokio::time::interval(TIDY_INTERVAL);
         loop {
             tokio::select! {
-                _ = tidy.tick() => self.proxy.tidy(),
+                _ = tidy.tick() => { self.proxy.tidy(); self.store.tidy(); }
                 _ = terminate.recv() => break,
                 _ = interrupt.recv() => break,
             }
         }
+        if let Some((admin, _)) = &admin {
+            admin.ready.store(false, Relaxed);
+        }
         tracing::info!("draining");
         drop((accepting, sockets));
         tokio::select! {
-            () = workers.drain() => {}
+            () = async { workers.drain().await; filter::ends_finished().await } => {}
             () = tokio::time::sleep(DRAIN_TIMEOUT) => tracing::warn!("cutting the connections that are still open"),
             _ = interrupt.recv() => {}
         }
@@ -100,14 +112,10 @@ impl Gateway {
         };
         let mut sockets: Vec<Vec<_>> = Vec::new();
         for listener in listeners.values() {
-            let bound = listener.bind.iter().map(|address| {
-                Socket::bind(address, has_ipv4(port(address))).map_err(|error| {
-                    listener
-                        .origin
-                        .key("bind")
-                        .error(format_args!("cannot bind {address}: {error}"))
-                })
-            });
+            let bound = listener
+                .bind
+                .iter()
+                .map(|address| bind(address, has_ipv4(port(address)), &listener.origin));
             sockets.push(bound.collect::<Result<_, _>>()?);
         }
         for (config, listener) in listeners.values().zip(&mut self.listeners) {
@@ -123,6 +131,29 @@ impl Gateway {
         }
         Ok(sockets)
     }
+}
+
+/// It runs on the calling thread, so it answers however busy the workers are.
+fn start_admin(config: &config::Admin) -> Result<(Arc<Admin>, Socket), Error> {
+    let socket = bind(&config.bind, false, &config.origin)?;
+    let admin = Arc::new(Admin::new(config));
+    tokio::spawn(admin.clone().serve(socket.acceptor()?));
+    announce("admin", &socket, &config.origin);
+    Ok((admin, socket))
+}
+
+fn bind(
+    address: &Bind,
+    beside_ipv4: bool,
+    section: &config::Origin,
+) -> Result<Socket, config::Error> {
+    Socket::bind(address, beside_ipv4)
+        .map_err(|error| section.key("bind").error(format_args!("cannot bind {address}: {error}")))
+}
+
+fn announce(listener: &str, socket: &Socket, section: &config::Origin) {
+    let address = section.redact(&socket.address.to_string());
+    tracing::info!(%listener, %address, "listening");
 }
 
 fn port(address: &Bind) -> Option<u16> {

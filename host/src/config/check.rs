@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use super::{
-    Bind, Config, Destination, Error, Filter, Listener, Match, Origin, Period, Plugin, Route, Size,
-    SkipDefaults, Upstream, did_you_mean,
+    Admin, Bind, Config, Destination, Error, Filter, Listener, Match, Origin, Period, Plugin,
+    Route, Size, SkipDefaults, Upstream, did_you_mean,
     scalars::URL_MARKS,
     tree::{Kind, Node},
 };
@@ -28,6 +28,7 @@ pub(super) fn all(config: &Config, main: &Origin) -> Vec<Error> {
     );
     config.listeners.values().for_each(|listener| check.listener(listener));
     check.addresses();
+    config.admin.iter().for_each(|admin| check.admin(admin));
     check.upstreams();
     config.plugins.values().for_each(|plugin| check.plugin(plugin));
     check.filters(&config.default_filters);
@@ -147,6 +148,16 @@ impl Check<'_> {
         }
     }
 
+    fn admin(&mut self, Admin { bind, token, origin }: &Admin) {
+        let is_local = !matches!(bind, Bind::Tcp(address) if !address.ip().is_loopback());
+        self.require(
+            is_local || token.is_some(),
+            origin,
+            "needs a `token` on any address but loopback",
+        );
+        self.require(token.as_deref() != Some(""), &origin.key("token"), "must not be empty");
+    }
+
     fn upstreams(&mut self) {
         let defaults = &self.config.upstream_defaults;
         let servers = defaults.origin.key("servers");
@@ -180,6 +191,15 @@ impl Check<'_> {
                 ("timeout", Some(plugin.timeout)),
                 ("acquire_timeout", Some(plugin.acquire_timeout)),
             ],
+        );
+        // A pin that is left empty must not pass for none.
+        let pin = plugin.origin.key("sha256");
+        let is_digest =
+            |pin: &String| pin.len() == 64 && pin.bytes().all(|byte| byte.is_ascii_hexdigit());
+        self.require(
+            pin.node().is_none() || plugin.sha256.as_ref().is_some_and(is_digest),
+            &pin,
+            "must be 64 hex digits",
         );
         let origin = plugin.origin.key("allow_upstreams");
         self.names("upstream", &plugin.allow_upstreams, &self.config.upstreams, &origin);

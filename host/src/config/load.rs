@@ -81,6 +81,15 @@ impl Loader {
         self.upstream_defaults = settings.get("upstream_defaults").cloned().unwrap_or_default();
         self.config = self.keep(de::read(&Node::Map(settings), file)).unwrap_or_default();
         self.config.upstream_defaults.origin = file.key("upstream_defaults");
+        if let Some(folder) = &mut self.config.runtime.cache_dir {
+            *folder = file.directory().join(&folder);
+        }
+        if let Some(admin) = &mut self.config.admin {
+            admin.origin = file.key("admin");
+            if let Bind::Unix(path) = &mut admin.bind {
+                *path = file.directory().join(&path);
+            }
+        }
         place_filters(&mut self.config.default_filters, &file.key("default_filters"));
 
         for (name, origin) in self.entries(&file.key("listeners")) {

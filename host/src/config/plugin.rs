@@ -1,4 +1,7 @@
-use std::{num::NonZeroUsize, path::PathBuf};
+use std::{
+    num::{NonZeroU64, NonZeroUsize},
+    path::PathBuf,
+};
 
 use serde::Deserialize;
 
@@ -10,6 +13,8 @@ use super::{List, Match, Origin, Period, Size};
 pub struct Plugin {
     /// The `.wasm` file, relative to the file that names it.
     pub path: Option<PathBuf>,
+    /// The file's SHA-256, in hex. Any other file is refused.
+    pub sha256: Option<String>,
     /// How long one hook may compute. Waiting does not count. Default: 50ms.
     pub cpu_time: Option<Period>,
     /// How long one hook may take, waiting included.
@@ -24,6 +29,11 @@ pub struct Plugin {
     pub acquire_timeout: Period,
     /// The largest body that the plugin may hold whole.
     pub max_body_buffer: Size,
+    /// The room for the plugin's keys and values in the store.
+    pub max_store_size: Size,
+    pub isolation: Isolation,
+    /// Hooks that an instance runs before it is replaced.
+    pub max_uses: NonZeroU64,
     pub on_failure: OnFailure,
     /// The upstreams that the plugin may choose or call. Default: none.
     pub allow_upstreams: List<String>,
@@ -35,6 +45,7 @@ impl Default for Plugin {
     fn default() -> Self {
         Self {
             path: None,
+            sha256: None,
             cpu_time: None,
             timeout: Period::secs(30),
             memory: Size::mib(64),
@@ -42,11 +53,23 @@ impl Default for Plugin {
             max_instances: NonZeroUsize::new(2048).unwrap_or(NonZeroUsize::MIN),
             acquire_timeout: Period::secs(5),
             max_body_buffer: Size::mib(4),
+            max_store_size: Size::mib(64),
+            isolation: Isolation::Shared,
+            max_uses: NonZeroU64::new(100_000).unwrap_or(NonZeroU64::MIN),
             on_failure: OnFailure::Reject,
             allow_upstreams: List::default(),
             origin: Origin::default(),
         }
     }
+}
+
+/// Whether exchanges may share an instance, and so its memory.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Isolation {
+    Shared,
+    /// Every hook gets a fresh instance.
+    Request,
 }
 
 /// What becomes of an exchange when a hook traps, passes a limit or returns an error.

@@ -22,6 +22,7 @@ pub enum FailureKind {
     RequestTimeout,
     BodyTooLarge,
     UriTooLong,
+    UnsupportedEncoding,
     HeadersTooLarge,
     ClientGone,
     FilterFailed,
@@ -30,6 +31,7 @@ pub enum FailureKind {
     UpstreamUnreachable,
     ConnectTimeout,
     UpstreamBroken,
+    ResponseTooLarge,
     UpstreamBusy,
     UpstreamTimeout,
 }
@@ -68,6 +70,7 @@ impl FailureKind {
             Self::RequestTimeout => ("request_timeout", 408, 4, Client),
             Self::BodyTooLarge => ("body_too_large", 413, 8, Client),
             Self::UriTooLong => ("uri_too_long", 414, 8, Client),
+            Self::UnsupportedEncoding => ("unsupported_encoding", 415, 12, Client),
             Self::HeadersTooLarge => ("headers_too_large", 431, 8, Client),
             Self::ClientGone => ("client_gone", 499, 1, Client),
             Self::FilterFailed => ("filter_failed", 500, 13, Filter),
@@ -76,6 +79,7 @@ impl FailureKind {
             Self::UpstreamUnreachable => ("upstream_unreachable", 502, 14, Upstream),
             Self::ConnectTimeout => ("connect_timeout", 504, 14, Upstream),
             Self::UpstreamBroken => ("upstream_broken", 502, 14, Upstream),
+            Self::ResponseTooLarge => ("response_too_large", 502, 8, Upstream),
             Self::UpstreamBusy => ("upstream_busy", 503, 14, Gateway),
             Self::UpstreamTimeout => ("upstream_timeout", 504, 4, Upstream),
         };

@@ -78,6 +78,23 @@ pub fn remove_where(headers: &mut HeaderMap, doomed: impl Fn(&HeaderName) -> boo
     }
 }
 
+/// Removes the headers that are true only of the exact bytes of a body that is changing.
+pub fn forget_body(headers: &mut HeaderMap) {
+    remove_where(headers, |name| {
+        matches!(
+            name.as_str(),
+            "accept-ranges"
+                | "content-digest"
+                | "content-encoding"
+                | "content-length"
+                | "content-md5"
+                | "digest"
+                | "etag"
+                | "repr-digest"
+        )
+    });
+}
+
 /// Whether `name` starts with `prefix` for a server that reads `_` as `-`, as CGI and its
 /// descendants do.
 pub fn starts_alike(name: &str, prefix: &str) -> bool {

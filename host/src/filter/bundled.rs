@@ -1,13 +1,21 @@
 //! The plugins that ship inside the binary. They have no powers that another plugin lacks.
 
+use crate::config::Period;
+
 pub struct Bundled {
     pub name: &'static str,
     pub wasm: &'static [u8],
+    /// The default, where the usual one is too short for its work.
+    pub cpu_time: Option<Period>,
 }
 
 macro_rules! bundled {
     ($name:literal) => {
-        Bundled { name: $name, wasm: include_bytes!(concat!("../../bundled/", $name, ".wasm")) }
+        Bundled {
+            name: $name,
+            wasm: include_bytes!(concat!("../../bundled/", $name, ".wasm")),
+            cpu_time: None,
+        }
     };
 }
 

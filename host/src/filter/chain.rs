@@ -1,19 +1,27 @@
 //! A route's filters, and the order in which their hooks run.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use http::HeaderName;
+use tokio::sync::watch;
 
 use super::{
     contract::{Hook, Phases},
-    instance::Declaration,
-    plugin::{Outcome, Plugin, Settings},
+    instance::{Declaration, Settings},
+    plugin::{Outcome, Plugin},
     subject,
 };
 use crate::{
     exchange::{Exchange, Failure, SharedExchange},
     router::Conditions,
 };
+
+/// Each exchange whose `end` hooks are still running holds a receiver.
+static ENDING: LazyLock<watch::Sender<()>> = LazyLock::new(|| watch::Sender::new(()));
+
+pub async fn ends_finished() {
+    ENDING.closed().await;
+}
 
 #[derive(Clone)]
 pub struct Filter {
@@ -47,6 +55,23 @@ impl Chain {
             .flat_map(|filter| &filter.declaration.reserved_headers)
             .cloned()
             .collect()
+    }
+
+    pub fn wants_end(&self) -> bool {
+        self.phases.contains(Phases::END)
+    }
+
+    /// Runs the `end` hooks in a task of their own, since the exchange's may be gone.
+    pub fn end(self: Arc<Self>, exchange: SharedExchange) {
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+        let running = ENDING.subscribe();
+        runtime.spawn(async move {
+            for index in (0..self.filters.len()).rev() {
+                // The plugin has reported a failure, and there is nobody left to answer.
+                let _ = self.on(&exchange).call(index, Hook::End).await;
+            }
+            drop(running);
+        });
     }
 
     pub fn on<'a>(&'a self, exchange: &'a SharedExchange) -> Run<'a> {

@@ -1,8 +1,19 @@
 //! The host's side of `wit/`.
 
+use crate::exchange::{Failure, Side};
+
 wasmtime::component::bindgen!({
     path: "wit",
     world: "plugin",
+    imports: {
+        "witgate:filter/body.read": async,
+        "witgate:filter/body.read-raw": async,
+        "witgate:filter/chunks.read": async,
+        "witgate:filter/chunks.write": async,
+        "witgate:filter/outbound.send": async,
+        "witgate:filter/system.random": trappable,
+        "witgate:filter/system.sleep": async,
+    },
     exports: { default: async },
 });
 
@@ -17,17 +28,19 @@ pub enum Hook {
     Route,
     Error,
     Post,
+    Transform(Side),
+    End,
 }
 
 impl Hook {
-    pub const ALL: [Self; 4] = [Self::Pre, Self::Route, Self::Error, Self::Post];
-
     pub fn name(self) -> &'static str {
         match self {
             Self::Pre => "pre",
             Self::Route => "route",
             Self::Error => "error",
             Self::Post => "post",
+            Self::Transform(_) => "transform",
+            Self::End => "end",
         }
     }
 
@@ -37,6 +50,9 @@ impl Hook {
             Self::Route => Phases::ROUTE,
             Self::Error => Phases::ERROR,
             Self::Post => Phases::POST,
+            // Asked for by each exchange, not by the settings.
+            Self::Transform(_) => Phases::empty(),
+            Self::End => Phases::END,
         }
     }
 }
@@ -60,5 +76,26 @@ impl Problem {
 
     pub fn wrong_phase(message: impl std::fmt::Display) -> Self {
         Self::new("wrong_phase", message)
+    }
+}
+
+impl From<Failure> for Problem {
+    fn from(failure: Failure) -> Self {
+        Self::new(failure.kind.name(), &failure)
+    }
+}
+
+impl From<types::Side> for Side {
+    fn from(side: types::Side) -> Self {
+        match side {
+            types::Side::Request => Self::Request,
+            types::Side::Response => Self::Response,
+        }
+    }
+}
+
+impl From<Side> for types::Side {
+    fn from(side: Side) -> Self {
+        side.pick(Self::Request, Self::Response)
     }
 }

@@ -8,24 +8,34 @@ use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{
     contract::{Hook, Problem, log::Level},
-    memory::{Allowance, Meter},
+    memory::{Allowance, Meter, OutOfMemory},
     output::{Console, Log},
-    schedule::CpuBudget,
+    program::Program,
+    schedule::{CpuBudget, Signals},
+    transform::Pipe,
     undo::Undo,
 };
-use crate::exchange::{Body, Exchange, SharedExchange, Side};
+use crate::{
+    config::Size,
+    exchange::{Body, Exchange, Failure, SharedExchange, Side},
+    observe::custom::Custom,
+    store::Space,
+    upstream::Upstream,
+};
 
 /// Streams, timers and the like that a guest may hold through WASI.
 const MAX_WASI_RESOURCES: usize = 1024;
-const MAX_RANDOM_BYTES: u64 = 64 << 10;
+pub const MAX_RANDOM_BYTES: u32 = 64 << 10;
 
 /// What a plugin may do. All its instances share it.
 pub struct Grants {
     pub log: Arc<Log>,
     pub memory: Arc<Allowance>,
-    pub upstreams: Vec<Arc<str>>,
+    pub upstreams: Vec<(Arc<str>, Arc<Upstream>)>,
+    pub store: Space,
+    pub metrics: Arc<Custom>,
     pub max_header_size: usize,
-    pub max_body_buffer: crate::config::Size,
+    pub max_body_buffer: Size,
 }
 
 pub struct Guest {
@@ -50,30 +60,74 @@ pub struct Call {
     pub hook: Hook,
     pub exchange: SharedExchange,
     pub undo: Option<Box<Undo>>,
+    pub outbound_calls: u32,
+    /// Why a body failed this hook.
+    pub body_failure: Option<Failure>,
+    /// The body that the hook has asked to transform.
+    pub transform: Option<Side>,
+    /// The body that the hook is transforming.
+    pub pipe: Option<Box<Pipe>>,
+}
+
+impl Call {
+    pub fn new(hook: Hook, exchange: SharedExchange) -> Self {
+        Self {
+            hook,
+            exchange,
+            undo: None,
+            outbound_calls: 0,
+            body_failure: None,
+            transform: None,
+            pipe: None,
+        }
+    }
+}
+
+impl Task {
+    pub fn call(&mut self) -> Result<&mut Call, Problem> {
+        match self {
+            Self::Hook(call) => Ok(call),
+            _ => Err(Problem::wrong_phase("there is no exchange in `configure`")),
+        }
+    }
+
+    /// The running hook, if it may change that message.
+    pub fn editing(&mut self, side: Side) -> Result<&mut Call, Problem> {
+        let call = self.call()?;
+        match (call.hook, side) {
+            (Hook::Pre | Hook::Route, _) | (Hook::Error | Hook::Post, Side::Response) => Ok(call),
+            (hook, _) => Err(Problem::wrong_phase(format_args!(
+                "the {} cannot be changed in `{}`",
+                side.pick("request", "response"),
+                hook.name()
+            ))),
+        }
+    }
 }
 
 impl Guest {
-    pub fn new(grants: Arc<Grants>) -> Self {
+    pub fn new(program: &Program, signals: Arc<Signals>) -> Result<Self, OutOfMemory> {
+        let grants = program.grants.clone();
         let wasi = WasiCtx::builder()
             .stdout(Console::new(grants.log.clone(), Level::Info))
             .stderr(Console::new(grants.log.clone(), Level::Warn))
             .allow_tcp(false)
             .allow_udp(false)
             .allow_ip_name_lookup(false)
-            .max_random_size(MAX_RANDOM_BYTES)
+            .max_random_size(MAX_RANDOM_BYTES.into())
             .build();
         let mut resources = ResourceTable::new();
         resources.set_max_capacity(MAX_WASI_RESOURCES);
-        let memory = Meter::new(grants.memory.clone());
-        Self {
+        let memory = Meter::new(grants.memory.clone(), program.memories)?;
+        Ok(Self {
             grants,
             task: Task::None,
             memory,
-            cpu: CpuBudget::default(),
+            cpu: CpuBudget::new(signals),
             panic: None,
             wasi,
             resources,
-        }
+        })
     }
 
     /// Looks at the exchange. Outside a hook there is nothing to find.
@@ -90,15 +144,7 @@ impl Guest {
         side: Side,
         change: impl FnOnce(&mut Edit) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
-        let Task::Hook(Call { hook, exchange, undo }) = &mut self.task else {
-            return Err(Problem::wrong_phase("there is no exchange outside a hook"));
-        };
-        if side == Side::Request && !matches!(hook, Hook::Pre | Hook::Route) {
-            return Err(Problem::wrong_phase(format_args!(
-                "the request cannot be changed in `{}`",
-                hook.name()
-            )));
-        }
+        let Call { exchange, undo, .. } = self.task.editing(side)?;
         change(&mut Edit {
             exchange: &mut exchange.lock(),
             grants: &self.grants,
@@ -127,8 +173,8 @@ impl Edit<'_> {
 }
 
 impl Grants {
-    pub fn upstream(&self, name: &str) -> Result<&Arc<str>, Problem> {
-        self.upstreams.iter().find(|granted| ***granted == *name).ok_or_else(|| {
+    pub fn upstream(&self, name: &str) -> Result<&(Arc<str>, Arc<Upstream>), Problem> {
+        self.upstreams.iter().find(|(granted, _)| **granted == *name).ok_or_else(|| {
             let plugin = &self.log.plugin;
             Problem::denied(format_args!(
                 "the upstream `{name}` is not in plugins.{plugin}.allow_upstreams"

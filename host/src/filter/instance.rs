@@ -1,23 +1,20 @@
 //! One instance of a plugin, and the calls into it.
 
-use std::{
-    sync::{Arc, atomic::AtomicBool},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use http::HeaderName;
 use wasmtime::{
     Store,
-    component::{
-        self, ComponentExportIndex, ComponentNamedList, InstancePre, Lift, Lower, TypedFunc,
-    },
+    component::{self, ComponentExportIndex, ComponentNamedList, Lift, Lower, TypedFunc},
     error::Context,
 };
 
 use super::{
-    contract::{HOOKS, Hook, Phases},
-    guest::{Grants, Guest, Task},
-    schedule::{CpuBudget, Scheduler},
+    contract::{HOOKS, Hook, Phases, types},
+    fault::{Cause, Fault},
+    guest::{Call, Guest, Task},
+    program::Program,
+    schedule::Signals,
 };
 
 /// Starting an interpreter or compiling patterns may take longer than a hook, and is rare.
@@ -25,15 +22,12 @@ const MIN_SETUP_CPU_TIME: Duration = Duration::from_secs(2);
 /// Beyond a body, what one call may hand to the host.
 const CALL_ARGUMENT_SLACK: usize = 1 << 20;
 
-type HookFunc = TypedFunc<(u32,), (Result<(), String>,)>;
-type ConfigureFunc = TypedFunc<(u32, String), (Result<Phases, String>,)>;
+type Verdict<T = ()> = (Result<T, String>,);
 
-/// A plugin's code, with the means to run it.
-pub struct Program {
-    pub code: InstancePre<Guest>,
-    pub grants: Arc<Grants>,
-    pub scheduler: Scheduler,
-    pub cpu_time: Duration,
+/// One set of settings. Filters with equal settings share it, and so are parsed once.
+pub struct Settings {
+    pub number: u32,
+    pub json: String,
 }
 
 /// What a filter says about itself, given its settings.
@@ -44,117 +38,176 @@ pub struct Declaration {
 
 pub struct Instance {
     store: Store<Guest>,
-    preempted: Arc<AtomicBool>,
-    configure: ConfigureFunc,
-    /// In the order of `Hook::ALL`.
-    hooks: Vec<HookFunc>,
-    /// By filter number.
+    signals: Arc<Signals>,
+    exports: Exports,
+    /// By the settings' number.
     configured: Vec<bool>,
     initial_memory: usize,
+    uses_left: u64,
+    /// Stays set if the call traps or is abandoned.
+    in_call: bool,
     /// Rounds of tidying since it was last used.
     pub idle_rounds: u32,
+}
+
+struct Exports {
+    configure: TypedFunc<(u32, String), Verdict<Phases>>,
+    pre: TypedFunc<(u32,), Verdict>,
+    route: TypedFunc<(u32,), Verdict>,
+    error: TypedFunc<(u32,), Verdict>,
+    post: TypedFunc<(u32,), Verdict>,
+    transform: TypedFunc<(u32, types::Side), Verdict>,
+    end: TypedFunc<(u32,), Verdict>,
 }
 
 impl Instance {
     pub async fn new(program: &Program) -> wasmtime::Result<Box<Self>> {
         let hooks = program.code.component().get_export_index(None, HOOKS);
         let hooks = hooks.with_context(|| format!("it does not export `{HOOKS}`"))?;
-        let mut store = Store::new(program.code.engine(), Guest::new(program.grants.clone()));
-        let preempted = Arc::new(AtomicBool::new(false));
-        let flag = preempted.clone();
+        let signals = Arc::<Signals>::default();
+        let mut store = Store::new(program.code.engine(), Guest::new(program, signals.clone())?);
         store.limiter(|guest| &mut guest.memory);
-        store.epoch_deadline_callback(move |mut store| store.data_mut().cpu.on_tick(&flag));
-        store.set_hostcall_fuel(
-            program
-                .grants
-                .max_body_buffer
-                .bytes()
-                .saturating_mul(2)
-                .saturating_add(CALL_ARGUMENT_SLACK),
-        );
+        store.epoch_deadline_callback(|mut store| store.data_mut().cpu.on_tick());
+        let body = program.grants.max_body_buffer.bytes();
+        store.set_hostcall_fuel(body.saturating_mul(2).saturating_add(CALL_ARGUMENT_SLACK));
         start_clock(&mut store, program.cpu_time.max(MIN_SETUP_CPU_TIME));
         let instance =
-            program.scheduler.run(program.code.instantiate_async(&mut store), &preempted).await?;
-        let mut hook = |hook: &Hook| export(&mut store, &instance, &hooks, hook.name());
+            program.scheduler.run(program.code.instantiate_async(&mut store), &signals).await?;
+        let mut finder = Finder { store: &mut store, instance, interface: hooks };
+        let exports = Exports {
+            configure: finder.find("configure")?,
+            pre: finder.find("pre")?,
+            route: finder.find("route")?,
+            error: finder.find("error")?,
+            post: finder.find("post")?,
+            transform: finder.find("transform")?,
+            end: finder.find("end")?,
+        };
         Ok(Box::new(Self {
-            hooks: Hook::ALL.iter().map(&mut hook).collect::<Result<_, _>>()?,
-            configure: export(&mut store, &instance, &hooks, "configure")?,
             initial_memory: store.data().memory.used,
             store,
-            preempted,
+            signals,
+            exports,
             configured: Vec::new(),
+            uses_left: program.max_uses,
+            in_call: false,
             idle_rounds: 0,
         }))
     }
 
-    pub fn guest(&mut self) -> &mut Guest {
-        self.store.data_mut()
+    pub fn knows(&self, settings: &Settings) -> bool {
+        self.configured.get(settings.number as usize).is_some_and(|known| *known)
     }
 
-    pub fn knows(&self, filter: u32) -> bool {
-        self.configured.get(filter as usize).is_some_and(|known| *known)
-    }
-
-    /// The outer error is a trap, and the inner one the plugin's verdict on the settings.
     pub async fn configure(
         &mut self,
         program: &Program,
-        filter: u32,
-        settings: &str,
-    ) -> wasmtime::Result<Result<Declaration, String>> {
-        self.guest().task = Task::Configure { reserved_headers: Vec::new() };
-        start_clock(&mut self.store, program.cpu_time.max(MIN_SETUP_CPU_TIME));
-        let call = self.configure.call_async(&mut self.store, (filter, settings.to_owned()));
-        let (verdict,) = program.scheduler.run(call, &self.preempted).await?;
-        let reserved_headers = match std::mem::replace(&mut self.guest().task, Task::None) {
-            Task::Configure { reserved_headers } => reserved_headers,
-            _ => Vec::new(),
-        };
-        let index = filter as usize;
+        settings: &Settings,
+    ) -> Result<Declaration, Fault> {
+        self.enter(
+            Task::Configure { reserved_headers: Vec::new() },
+            program.cpu_time.max(MIN_SETUP_CPU_TIME),
+        );
+        let call = self
+            .exports
+            .configure
+            .call_async(&mut self.store, (settings.number, settings.json.clone()));
+        let outcome = program.scheduler.run(call, &self.signals).await;
+        let (verdict, task) = self.leave(outcome);
+        let phases = verdict?;
+        let index = settings.number as usize;
         self.configured.resize(self.configured.len().max(index + 1), false);
-        self.configured[index] = verdict.is_ok();
-        Ok(verdict.map(|phases| Declaration { phases, reserved_headers }))
+        self.configured[index] = true;
+        let reserved_headers = if let Task::Configure { reserved_headers } = task {
+            reserved_headers
+        } else {
+            Vec::new()
+        };
+        Ok(Declaration { phases, reserved_headers })
     }
 
-    /// The outer error is a trap, and the inner one the hook's own.
+    /// Runs a hook, and hands the call back with what the hook has left in it.
     pub async fn call(
         &mut self,
         program: &Program,
-        hook: Hook,
         filter: u32,
-    ) -> wasmtime::Result<Result<(), String>> {
-        self.idle_rounds = 0;
-        start_clock(&mut self.store, program.cpu_time);
-        let call = self.hooks[hook as usize].call_async(&mut self.store, (filter,));
-        Ok(program.scheduler.run(call, &self.preempted).await?.0)
+        call: Call,
+    ) -> (Result<(), Fault>, Option<Call>) {
+        let hook = call.hook;
+        self.enter(Task::Hook(call), program.cpu_time);
+        self.uses_left = self.uses_left.saturating_sub(1);
+        let Self { store, exports, signals, .. } = self;
+        let outcome = match hook {
+            Hook::Pre => Ok(&exports.pre),
+            Hook::Route => Ok(&exports.route),
+            Hook::Error => Ok(&exports.error),
+            Hook::Post => Ok(&exports.post),
+            Hook::End => Ok(&exports.end),
+            Hook::Transform(side) => Err(side),
+        };
+        let outcome = match outcome {
+            Ok(function) => {
+                program.scheduler.run(function.call_async(store, (filter,)), signals).await
+            }
+            Err(side) => {
+                Box::pin(
+                    program
+                        .scheduler
+                        .run(exports.transform.call_async(store, (filter, side.into())), signals),
+                )
+                .await
+            }
+        };
+        let (verdict, task) = self.leave(outcome);
+        (verdict, if let Task::Hook(call) = task { Some(call) } else { None })
+    }
+
+    fn enter(&mut self, task: Task, cpu_time: Duration) {
+        (self.in_call, self.idle_rounds) = (true, 0);
+        self.store.data_mut().task = task;
+        start_clock(&mut self.store, cpu_time);
+    }
+
+    fn leave<T>(&mut self, outcome: wasmtime::Result<Verdict<T>>) -> (Result<T, Fault>, Task) {
+        self.in_call = outcome.is_err();
+        let guest = self.store.data_mut();
+        let panic = guest.panic.take();
+        let verdict = match outcome {
+            Ok((verdict,)) => verdict.map_err(|message| Fault::new(Cause::Error, &message)),
+            Err(trap) => Err(Fault::of_trap(&trap, panic)),
+        };
+        (verdict, std::mem::replace(&mut guest.task, Task::None))
     }
 
     /// Memory is never given back, so an instance that has used half its room is replaced
     /// before a slow leak can fail a request.
-    pub fn is_worn(&self) -> bool {
+    pub fn is_reusable(&self) -> bool {
         let guest = self.store.data();
-        guest.memory.used > self.initial_memory.midpoint(guest.grants.memory.each.bytes())
+        let half_full = self.initial_memory.midpoint(guest.grants.memory.each.bytes());
+        !self.in_call && self.uses_left > 0 && guest.memory.used <= half_full
     }
 }
 
 fn start_clock(store: &mut Store<Guest>, cpu_time: Duration) {
-    store.data_mut().cpu = CpuBudget::new(cpu_time);
+    store.data_mut().cpu.start(cpu_time);
     store.set_epoch_deadline(1);
 }
 
-fn export<Params, Results>(
-    store: &mut Store<Guest>,
-    instance: &component::Instance,
-    interface: &ComponentExportIndex,
-    name: &str,
-) -> wasmtime::Result<TypedFunc<Params, Results>>
-where
-    Params: ComponentNamedList + Lower,
-    Results: ComponentNamedList + Lift,
-{
-    let index = instance.get_export_index(&mut *store, Some(interface), name);
-    let index = index.with_context(|| format!("it does not export the function `{name}`"))?;
-    instance
-        .get_typed_func(store, index)
-        .with_context(|| format!("its export `{name}` has the wrong type"))
+struct Finder<'a> {
+    store: &'a mut Store<Guest>,
+    instance: component::Instance,
+    interface: ComponentExportIndex,
+}
+
+impl Finder<'_> {
+    fn find<Params, Results>(&mut self, name: &str) -> wasmtime::Result<TypedFunc<Params, Results>>
+    where
+        Params: ComponentNamedList + Lower,
+        Results: ComponentNamedList + Lift,
+    {
+        let index = self.instance.get_export_index(&mut *self.store, Some(&self.interface), name);
+        let index = index.with_context(|| format!("it does not export the function `{name}`"))?;
+        let function = self.instance.get_typed_func(&mut *self.store, index);
+        function.with_context(|| format!("its export `{name}` has the wrong type"))
+    }
 }

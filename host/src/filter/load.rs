@@ -1,18 +1,35 @@
 //! From the config's plugins and filters to a chain for each route.
 
-use std::{borrow::Cow, collections::HashMap, sync::Arc};
+use std::{collections::HashMap, sync::Arc};
 
 use super::{
     bundled,
     chain::{Chain, Filter},
-    plugin::{Plugin, Settings},
-    runtime::Runtime,
+    guest::Grants,
+    instance::Settings,
+    memory::Allowance,
+    output::Log,
+    plugin::Plugin,
+    program::Program,
+    runtime::{Runtime, Wasm},
 };
 use crate::{
-    config::{self, Config, Origin},
+    config::{self, Config, Origin, Size},
+    observe::custom::Custom,
     router::Conditions,
-    upstream::Environment,
+    store::Store,
+    upstream::{Environment, Upstream},
 };
+
+const DEFAULT_TOTAL_MEMORY_FACTOR: u64 = 32;
+
+/// What the gateway puts at plugins' disposal.
+pub struct Services<'a> {
+    pub runtime: &'a Runtime,
+    pub store: &'a Store,
+    pub upstreams: &'a HashMap<String, Arc<Upstream>>,
+    pub environment: Environment,
+}
 
 pub struct Plugins(Vec<Arc<Plugin>>);
 
@@ -21,16 +38,10 @@ impl Plugins {
     /// The chains are in the order of the config's routes.
     pub async fn load(
         config: &Config,
-        runtime: &Runtime,
-        environment: Environment,
+        services: Services<'_>,
     ) -> Result<(Self, Vec<Chain>), config::Errors> {
-        let mut loader = Loader {
-            config,
-            runtime,
-            environment,
-            plugins: HashMap::new(),
-            declared: HashMap::new(),
-        };
+        let mut loader =
+            Loader { config, services, plugins: HashMap::new(), declared: HashMap::new() };
         for (name, plugin) in &config.plugins {
             loader.plugin(name, &plugin.origin).await?;
         }
@@ -59,14 +70,13 @@ impl Plugins {
     }
 
     pub fn tidy(&self) {
-        self.0.iter().for_each(|plugin| plugin.tidy());
+        self.0.iter().for_each(|plugin| plugin.program.tidy());
     }
 }
 
 struct Loader<'a> {
     config: &'a Config,
-    runtime: &'a Runtime,
-    environment: Environment,
+    services: Services<'a>,
     /// Each with the count of its distinct settings.
     plugins: HashMap<&'a str, (Arc<Plugin>, u32)>,
     /// By plugin and settings, without a `when`.
@@ -112,28 +122,57 @@ impl<'a> Loader<'a> {
 
     async fn compile(&self, name: &str, named_at: &Origin) -> Result<Plugin, config::Error> {
         let listed = self.config.plugins.get(name);
-        let settings = listed.cloned().unwrap_or_default();
+        let mut settings = listed.cloned().unwrap_or_default();
         let (wasm, origin, what) = match (&settings.path, bundled::find(name)) {
             (Some(path), _) => {
-                let origin = named_at.key("path");
-                let read = std::fs::read(path).map_err(|error| {
-                    origin.error(format_args!("cannot read {}: {error}", path.display()))
-                });
-                (Cow::Owned(read?), origin, path.display().to_string())
+                let (origin, what) = (named_at.key("path"), path.display().to_string());
+                let unreadable = |error| origin.error(format_args!("cannot read {what}: {error}"));
+                (Wasm::new(std::fs::read(path).map_err(unreadable)?), origin, what)
             }
             (None, Some(bundled)) => {
-                (Cow::Borrowed(bundled.wasm), named_at.clone(), format!("`{name}`"))
+                settings.cpu_time = settings.cpu_time.or(bundled.cpu_time);
+                (Wasm::new(bundled.wasm), named_at.clone(), format!("`{name}`"))
             }
             (None, None) => {
                 return Err(named_at.error(self.describe_missing(name, listed.is_some())));
             }
         };
+        if settings.sha256.as_ref().is_some_and(|pin| !pin.eq_ignore_ascii_case(&wasm.sha256)) {
+            return Err(named_at
+                .key("sha256")
+                .error(format_args!("does not match {what}, whose SHA-256 is {}", wasm.sha256)));
+        }
+        let Services { runtime, environment, .. } = self.services;
         let unfit = |reason: String| origin.error(format_args!("cannot load {what}: {reason}"));
-        let code = self.runtime.compile(&wasm).map_err(|error| unfit(format!("{error:#}")))?;
-        let plugin = Plugin::new(name, &settings, code, self.runtime, self.environment);
+        let code = runtime
+            .prepare(name, &wasm, settings.isolation)
+            .map_err(|error| unfit(format!("{error:#}")))?;
+        let program = Program::new(
+            code,
+            self.grants(name, &settings),
+            &settings,
+            runtime.ticker.clone(),
+            environment.workers,
+        );
+        let plugin = Plugin::new(program, settings.on_failure);
         plugin.start().await.map_err(|fault| unfit(fault.message))?;
-        tracing::debug!(plugin = name, "compiled");
         Ok(plugin)
+    }
+
+    fn grants(&self, name: &str, plugin: &config::Plugin) -> Grants {
+        let Services { store, upstreams, environment, .. } = self.services;
+        let total = Size(plugin.memory.0.saturating_mul(DEFAULT_TOTAL_MEMORY_FACTOR));
+        let total = plugin.total_memory.unwrap_or(total);
+        let upstream = |name: &String| Some((name.as_str().into(), upstreams.get(name)?.clone()));
+        Grants {
+            log: Arc::new(Log::new(name.into())),
+            memory: Arc::new(Allowance { each: plugin.memory, total, used: 0.into() }),
+            upstreams: plugin.allow_upstreams.iter().filter_map(upstream).collect(),
+            store: store.space(name, plugin.max_store_size),
+            metrics: Custom::of(name),
+            max_header_size: environment.max_header_size,
+            max_body_buffer: plugin.max_body_buffer,
+        }
     }
 
     fn describe_missing(&self, name: &str, is_listed: bool) -> String {

@@ -10,9 +10,15 @@ use wasmtime::ResourceLimiter;
 use crate::config::Size;
 
 /// Each memory reserves gigabytes of address space, so their number is bounded too.
-const MAX_MEMORIES: usize = 4;
-const MAX_TABLES: usize = 32;
-const MAX_CORE_INSTANCES: usize = 512;
+pub const MAX_MEMORIES: usize = 4;
+pub const MAX_TABLES: usize = 32;
+pub const MAX_CORE_INSTANCES: usize = 512;
+
+/// An instance takes about eight of the 65,530 mappings that Linux allows a process, and the
+/// gateway's own allocator must never find them used up.
+const MAX_MEMORIES_IN_PROCESS: usize = 6000;
+
+static MEMORIES: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Allowance {
     pub each: Size,
@@ -26,16 +32,22 @@ pub enum OutOfMemory {
     Instance(Size),
     #[error("its instances together need more than its `total_memory` limit ({0})")]
     Total(Size),
+    #[error("all plugins together have {MAX_MEMORIES_IN_PROCESS} instances")]
+    Process,
 }
 
 pub struct Meter {
     allowance: Arc<Allowance>,
     pub used: usize,
+    memories: usize,
 }
 
 impl Meter {
-    pub fn new(allowance: Arc<Allowance>) -> Self {
-        Self { allowance, used: 0 }
+    pub fn new(allowance: Arc<Allowance>, memories: usize) -> Result<Self, OutOfMemory> {
+        let claim =
+            |taken| Some(taken + memories).filter(|&taken| taken <= MAX_MEMORIES_IN_PROCESS);
+        MEMORIES.fetch_update(Relaxed, Relaxed, claim).map_err(|_| OutOfMemory::Process)?;
+        Ok(Self { allowance, used: 0, memories })
     }
 
     /// Traps rather than refuses: a guest's own report of a failed allocation names no limit.
@@ -54,6 +66,7 @@ impl Meter {
 impl Drop for Meter {
     fn drop(&mut self) {
         self.allowance.used.fetch_sub(self.used, Relaxed);
+        MEMORIES.fetch_sub(self.memories, Relaxed);
     }
 }
 

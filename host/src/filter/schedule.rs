@@ -2,7 +2,10 @@
 
 use std::{
     pin::{Pin, pin},
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
     task::Poll,
     time::Duration,
 };
@@ -14,36 +17,78 @@ use wasmtime::UpdateDeadline;
 use super::ticker::{TICK, Ticker};
 use crate::worker::PerWorker;
 
+const SHORT_TICKS: u64 = 8;
+
 #[derive(Debug, thiserror::Error)]
 pub enum OutOfTime {
     #[error("it computed for longer than its `cpu_time` limit ({0:?})")]
     Cpu(Duration),
     #[error("it took longer than its `timeout` ({0:?})")]
     Clock(Duration),
+    #[error("it was still taking turns with other slow hooks at its `timeout` ({0:?})")]
+    Queued(Duration),
+}
+
+/// How a guest's budget speaks to the scheduler, which cannot look into a running call.
+#[derive(Default)]
+pub struct Signals {
+    preempted: AtomicBool,
+    /// Rises when a step starts and when it ends, so it is odd during one.
+    steps: AtomicU64,
 }
 
 /// Counts the ticks that find the guest running. A worker that the system has descheduled
 /// sees one tick however long that lasts, so an innocent guest is not stopped for it.
-#[derive(Default)]
 pub struct CpuBudget {
+    signals: Arc<Signals>,
     limit: Duration,
     used: Duration,
+    /// The next tick is one that passed while the guest waited.
+    has_waited: bool,
 }
 
 impl CpuBudget {
-    pub fn new(limit: Duration) -> Self {
-        Self { limit, used: Duration::ZERO }
+    pub fn new(signals: Arc<Signals>) -> Self {
+        Self { signals, limit: Duration::ZERO, used: Duration::ZERO, has_waited: false }
     }
 
-    pub fn on_tick(&mut self, preempted: &AtomicBool) -> wasmtime::Result<UpdateDeadline> {
+    pub fn start(&mut self, limit: Duration) {
+        (self.limit, self.used, self.has_waited) = (limit, Duration::ZERO, false);
+    }
+
+    pub fn on_tick(&mut self) -> wasmtime::Result<UpdateDeadline> {
+        if std::mem::take(&mut self.has_waited) {
+            return Ok(UpdateDeadline::Continue(1));
+        }
         // The first tick may come at once, so it is charged only when the next one comes.
         if self.used >= self.limit {
             return Err(OutOfTime::Cpu(self.limit).into());
         }
         self.used += TICK;
-        preempted.store(true, Relaxed);
+        self.signals.preempted.store(true, Relaxed);
         // `Scheduler::run` decides when it goes on.
         Ok(UpdateDeadline::YieldCustom(1, Box::pin(pause())))
+    }
+
+    /// Waits without charge.
+    pub async fn excuse<F: Future>(&mut self, wait: F) -> F::Output {
+        let mut wait = pin!(wait);
+        poll_fn(|cx| {
+            let polled = wait.as_mut().poll(cx);
+            self.has_waited |= polled.is_pending();
+            polled
+        })
+        .await
+    }
+
+    /// Moves a chunk of a body. The hook's timeout stands still meanwhile, and both its
+    /// limits start anew.
+    pub async fn step<F: Future>(&mut self, wait: F) -> F::Output {
+        self.signals.steps.fetch_add(1, Relaxed);
+        let outcome = self.excuse(wait).await;
+        self.signals.steps.fetch_add(1, Relaxed);
+        self.used = Duration::ZERO;
+        outcome
     }
 }
 
@@ -57,53 +102,88 @@ async fn pause() {
 /// Runs one plugin's guests.
 pub struct Scheduler {
     ticker: Ticker,
-    /// Guests that compute for long take turns, one for each worker. Other requests then
-    /// wait for one tick, however many such guests there are.
-    slow_lanes: PerWorker<Mutex<()>>,
+    lanes: PerWorker<Lanes>,
     timeout: Duration,
+}
+
+/// Guests that compute for more than a tick queue here. Other requests then wait for two
+/// ticks, however many such guests there are.
+#[derive(Default)]
+struct Lanes {
+    /// Held for one tick, so that a hook which is nearly done never waits out a loop.
+    short: Mutex<()>,
+    /// Held to the end, so that under a flood some hooks finish rather than all time out,
+    /// and only one at a time fills its memory.
+    long: Mutex<()>,
 }
 
 impl Scheduler {
     pub fn new(ticker: Ticker, workers: usize, timeout: Duration) -> Self {
-        Self { ticker, slow_lanes: PerWorker::new(workers, Mutex::default), timeout }
+        Self { ticker, lanes: PerWorker::new(workers, Lanes::default), timeout }
     }
 
-    /// `preempted` is the flag that the guest's `CpuBudget` raises.
     pub async fn run<T>(
         &self,
         call: impl Future<Output = wasmtime::Result<T>>,
-        preempted: &AtomicBool,
+        signals: &Signals,
     ) -> wasmtime::Result<T> {
         let mut call = pin!(call);
-        if let Poll::Ready(outcome) = self.step(call.as_mut()).await {
-            return outcome;
+        match self.resume(call.as_mut()).await {
+            Poll::Ready(outcome) => outcome,
+            Poll::Pending => Box::pin(self.finish_in_time(call, signals)).await?,
         }
-        let rest = Box::pin(tokio::time::timeout(self.timeout, self.finish(call, preempted)));
-        rest.await.map_err(|_| OutOfTime::Clock(self.timeout))?
     }
 
-    async fn step<F: Future>(&self, call: Pin<&mut F>) -> Poll<F::Output> {
+    async fn resume<F: Future>(&self, mut call: Pin<&mut F>) -> Poll<F::Output> {
         self.ticker.keep_ticking();
-        let mut call = call;
         poll_fn(|cx| Poll::Ready(call.as_mut().poll(cx))).await
     }
 
-    async fn finish<F: Future>(&self, mut call: Pin<&mut F>, preempted: &AtomicBool) -> F::Output {
-        let mut has_computed = false;
+    async fn finish_in_time<F: Future>(
+        &self,
+        call: Pin<&mut F>,
+        signals: &Signals,
+    ) -> Result<F::Output, OutOfTime> {
+        let queued = AtomicBool::new(false);
+        let mut rest = pin!(self.finish(call, signals, &queued));
         loop {
-            // A turn lasts one tick, so a hook that is nearly done never waits out a loop.
-            let mut _turn = None;
-            if preempted.swap(false, Relaxed) {
+            let steps = signals.steps.load(Relaxed);
+            match tokio::time::timeout(self.timeout, &mut rest).await {
+                Ok(outcome) => return Ok(outcome),
+                Err(_) if steps % 2 == 1 || steps != signals.steps.load(Relaxed) => {}
+                Err(_) if queued.load(Relaxed) => return Err(OutOfTime::Queued(self.timeout)),
+                Err(_) => return Err(OutOfTime::Clock(self.timeout)),
+            }
+        }
+    }
+
+    async fn finish<F: Future>(
+        &self,
+        mut call: Pin<&mut F>,
+        signals: &Signals,
+        queued: &AtomicBool,
+    ) -> F::Output {
+        let lanes = self.lanes.local();
+        let (mut ticks, mut long_turn) = (0, None);
+        loop {
+            let mut _short_turn = None;
+            if signals.preempted.swap(false, Relaxed) {
+                ticks += 1;
                 // One tick can hit any guest by chance; two mean that it is slow.
-                if has_computed {
-                    _turn = Some(self.slow_lanes.local().lock().await);
+                queued.store(ticks > 1, Relaxed);
+                match ticks {
+                    1 => {}
+                    ..=SHORT_TICKS => _short_turn = Some(lanes.short.lock().await),
+                    _ if long_turn.is_none() => long_turn = Some(lanes.long.lock().await),
+                    _ => {}
                 }
-                has_computed = true;
                 tokio::task::yield_now().await;
             } else {
+                long_turn = None;
+                queued.store(false, Relaxed);
                 pause().await;
             }
-            if let Poll::Ready(outcome) = self.step(call.as_mut()).await {
+            if let Poll::Ready(outcome) = self.resume(call.as_mut()).await {
                 return outcome;
             }
         }

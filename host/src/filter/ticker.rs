@@ -9,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use parking_lot::Mutex;
 use wasmtime::Engine;
 
 /// The longest that a guest keeps its worker from other work.
@@ -20,34 +21,45 @@ const SLOW_TICK: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
 pub struct Ticker {
-    wanted: Arc<AtomicBool>,
+    shared: Arc<Shared>,
     thread: Thread,
 }
 
+#[derive(Default)]
+struct Shared {
+    wanted: AtomicBool,
+    engines: Mutex<Vec<Engine>>,
+}
+
 impl Ticker {
-    pub fn start(engine: &Engine) -> std::io::Result<Self> {
-        let wanted = Arc::new(AtomicBool::new(false));
-        let (engine, seen) = (engine.weak(), wanted.clone());
+    pub fn start() -> std::io::Result<Self> {
+        let shared = Arc::<Shared>::default();
+        let weak = Arc::downgrade(&shared);
         let thread = thread::Builder::new().name("ticker".into()).spawn(move || {
-            while let Some(engine) = engine.upgrade() {
-                if !seen.swap(false, Relaxed) {
+            while let Some(shared) = weak.upgrade() {
+                let tick = || shared.engines.lock().iter().for_each(Engine::increment_epoch);
+                if !shared.wanted.swap(false, Relaxed) {
                     thread::park_timeout(SLOW_TICK);
-                    engine.increment_epoch();
+                    tick();
                     continue;
                 }
                 for _ in 0..QUIET_TICKS {
                     thread::sleep(TICK);
-                    engine.increment_epoch();
+                    tick();
                 }
             }
         })?;
-        Ok(Self { wanted, thread: thread.thread().clone() })
+        Ok(Self { shared, thread: thread.thread().clone() })
+    }
+
+    pub fn add(&self, engine: &Engine) {
+        self.shared.engines.lock().push(engine.clone());
     }
 
     /// To be called whenever a guest starts or resumes.
     pub fn keep_ticking(&self) {
-        if !self.wanted.load(Relaxed) {
-            self.wanted.store(true, Relaxed);
+        if !self.shared.wanted.load(Relaxed) {
+            self.shared.wanted.store(true, Relaxed);
             self.thread.unpark();
         }
     }

@@ -107,7 +107,7 @@ pub enum Accepted {
 }
 
 impl Accepted {
-    pub(super) fn register(self) -> io::Result<(Box<dyn Stream>, Option<IpAddr>)> {
+    pub fn register(self) -> io::Result<(Box<dyn Stream>, Option<IpAddr>)> {
         Ok(match self {
             Self::Tcp(stream, peer) => (Box::new(TcpStream::from_std(stream)?), Some(peer)),
             Self::Unix(stream) => (Box::new(UnixStream::from_std(stream)?), None),

@@ -1,6 +1,6 @@
 //! Turns a request of any protocol into an exchange, in the one form that the rest expects.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use http::{
     HeaderMap, HeaderValue, Method, Request, Uri, Version,
@@ -24,6 +24,7 @@ pub fn admit(
     let (parts, body) = request.into_parts();
     let target = origin_form(&parts.uri);
     let arrival = Arrival {
+        time: Instant::now(),
         version: parts.version,
         method: parts.method.clone(),
         target: target.clone(),

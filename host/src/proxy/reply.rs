@@ -51,6 +51,9 @@ pub fn finish(mut report: Report) -> Response<Reply> {
             .response
             .take()
             .unwrap_or_else(|| ResponseHead::new(StatusCode::INTERNAL_SERVER_ERROR));
+        if exchange.keeps_response || report.audience.is_some() {
+            exchange.response = Some(head.clone());
+        }
         let body = frame(&mut head, exchange.response_body.take(), &exchange.arrival.method);
         if !settle_upload(&mut exchange, head.status) && exchange.arrival.version < Version::HTTP_2
         {

@@ -1,11 +1,12 @@
 //! The record of an exchange. It is written on drop, so it is written however the exchange ends.
 
-use std::time::Instant;
+use std::sync::Arc;
 
 use http::StatusCode;
 
 use crate::{
-    exchange::{Blame, Exchange, Failure, FailureKind, SharedExchange},
+    exchange::{Blame, Ending, Exchange, Failure, FailureKind, SharedExchange},
+    filter::Chain,
     observe::{Throttle, access},
 };
 
@@ -13,7 +14,8 @@ static FAILURES: Throttle = Throttle::new();
 
 pub struct Report {
     pub exchange: SharedExchange,
-    started: Instant,
+    /// Filters that want to hear of the end.
+    pub audience: Option<Arc<Chain>>,
     access_log: bool,
     /// None until the response's head has been handed to the client's connection.
     pub status: Option<StatusCode>,
@@ -27,7 +29,7 @@ impl Report {
     pub fn begin(exchange: SharedExchange, access_log: bool) -> Self {
         Self {
             exchange,
-            started: Instant::now(),
+            audience: None,
             access_log,
             status: None,
             bytes_sent: 0,
@@ -49,7 +51,7 @@ impl Report {
             route: exchange.route.as_deref(),
             status: self.status.unwrap_or(FailureKind::ClientGone.status()).as_u16(),
             bytes_sent: self.bytes_sent,
-            duration_ms: self.started.elapsed().as_micros() as f64 / 1000.0,
+            duration_ms: arrival.time.elapsed().as_micros() as f64 / 1000.0,
             server: exchange.server.as_deref(),
             replied_by: exchange.replied_by.as_deref(),
             failure: failure.map(|failure| failure.kind.name()),
@@ -72,6 +74,16 @@ impl Drop for Report {
         }
         if self.access_log {
             self.write_access_log(&exchange);
+        }
+        // A body that a filter transforms refers back to the exchange.
+        let _bodies = (exchange.request_body.take(), exchange.response_body.take());
+        if let Some(chain) = self.audience.take() {
+            exchange.ending = Some(Ending {
+                elapsed: exchange.arrival.time.elapsed(),
+                bytes_sent: self.bytes_sent,
+            });
+            exchange.response.take_if(|_| self.status.is_none());
+            chain.end(self.exchange.clone());
         }
     }
 }

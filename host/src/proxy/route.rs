@@ -43,7 +43,7 @@ impl Upstreams {
 
 pub struct Route {
     name: Arc<str>,
-    pub chain: Chain,
+    pub chain: Arc<Chain>,
     /// Each with the running total of the weights.
     destinations: Vec<(Arc<Upstream>, u64)>,
     preserve_host: bool,
@@ -77,7 +77,7 @@ impl Route {
         };
         Ok(Self {
             name: route.name.as_str().into(),
-            chain,
+            chain: Arc::new(chain),
             destinations,
             preserve_host: route.preserve_host,
             body_limits,

@@ -14,6 +14,7 @@ const CONTENDERS: &[Contender] = &[
     Contender { name: "nginx", api_key: false, prepare: nginx::proxy },
     Contender { name: "witgate", api_key: false, prepare: witgate::proxy },
     Contender { name: "witgate-api-key", api_key: true, prepare: witgate::proxy },
+    Contender { name: "witgate-api-key-isolated", api_key: true, prepare: witgate::isolated },
     Contender { name: "envoy", api_key: false, prepare: envoy::proxy },
     Contender { name: "envoy-api-key", api_key: true, prepare: envoy::proxy },
 ];

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::contender::{Launch, Setup};
 use super::{IDENTITY, KEY};
@@ -12,6 +12,14 @@ use crate::command::{self, Run};
 use crate::project;
 
 pub fn proxy(setup: &Setup) -> Result<Launch> {
+    launch(setup, &json!({}))
+}
+
+pub fn isolated(setup: &Setup) -> Result<Launch> {
+    launch(setup, &json!({ "api-key": { "isolation": "request" } }))
+}
+
+fn launch(setup: &Setup, plugins: &Value) -> Result<Launch> {
     let binary = setup.options.witgate.clone().map_or_else(build, Ok)?;
     let mut filters = Vec::new();
     if setup.api_key {
@@ -22,6 +30,7 @@ pub fn proxy(setup: &Setup) -> Result<Launch> {
         "runtime": { "workers": 1 },
         "observe": { "access_log": false },
         "listeners": { "web": { "bind": setup.site.address } },
+        "plugins": plugins,
         "routes": [{ "filters": filters, "to": setup.origin.url("") }],
     });
     let mut command = Command::new(&binary);

@@ -1,5 +1,5 @@
 use crate::{
-    exchange::{Attributes, Side},
+    exchange::Attributes,
     filter::{
         contract::{Problem, attributes, client, exchange},
         guest::Guest,
@@ -25,6 +25,17 @@ impl exchange::Host for Guest {
                 .map(|(name, value)| (name.to_string(), value.clone()))
                 .collect()
         })
+    }
+
+    fn elapsed_us(&mut self) -> u64 {
+        let elapsed = self.read(|exchange| {
+            exchange.ending.map_or_else(|| exchange.arrival.time.elapsed(), |ending| ending.elapsed)
+        });
+        u64::try_from(elapsed.as_micros()).unwrap_or(u64::MAX)
+    }
+
+    fn bytes_sent(&mut self) -> u64 {
+        self.read(|exchange| exchange.ending.map_or(0, |ending| ending.bytes_sent))
     }
 
     fn current_failure(&mut self) -> Option<exchange::Failure> {
@@ -75,14 +86,13 @@ impl attributes::Host for Guest {
     }
 
     fn set(&mut self, name: String, value: String) -> Result<(), Problem> {
-        self.edit(Side::Response, |edit| {
-            edit.exchange.attributes.set(name, value).then_some(()).ok_or_else(|| {
-                let (count, bytes) = (Attributes::MAX_COUNT, Attributes::MAX_BYTES);
-                Problem::limit(format_args!(
-                    "an exchange holds {count} attributes of {bytes} bytes in all"
-                ))
-            })
-        })
+        if self.task.call()?.exchange.lock().attributes.set(name, value) {
+            return Ok(());
+        }
+        let (count, bytes) = (Attributes::MAX_COUNT, Attributes::MAX_BYTES);
+        Err(Problem::limit(format_args!(
+            "an exchange holds {count} attributes of {bytes} bytes in all"
+        )))
     }
 
     fn remove(&mut self, name: String) {

@@ -8,7 +8,7 @@ use crate::{
             Problem,
             headers::{Host, Section},
         },
-        guest::Guest,
+        guest::{Call, Guest, Task},
     },
 };
 
@@ -24,12 +24,7 @@ impl Host for Guest {
     }
 
     fn entries(&mut self, section: Section) -> Vec<(String, Vec<u8>)> {
-        self.read_section(section, |lines| {
-            lines
-                .iter()
-                .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
-                .collect()
-        })
+        self.read_section(section, entries)
     }
 
     fn set(&mut self, section: Section, name: String, value: Vec<u8>) -> Result<(), Problem> {
@@ -61,6 +56,12 @@ fn locate(section: Section) -> (Side, bool) {
 impl Guest {
     fn read_section<T: Default>(&self, section: Section, look: impl FnOnce(&HeaderMap) -> T) -> T {
         let (side, is_trailers) = locate(section);
+        if let Task::Hook(Call { pipe: Some(pipe), .. }) = &self.task
+            && is_trailers
+            && pipe.side == side
+        {
+            return look(&pipe.trailers);
+        }
         self.read(|exchange| match exchange.message(side) {
             Some((headers, _)) if !is_trailers => look(headers),
             Some((_, Body::Whole { trailers: Some(trailers), .. })) => look(trailers),
@@ -74,6 +75,13 @@ impl Guest {
         change: impl FnOnce(&mut HeaderMap) -> Result<(), Problem>,
     ) -> Result<(), Problem> {
         let (side, is_trailers) = locate(section);
+        if let Task::Hook(Call { pipe: Some(pipe), .. }) = &mut self.task
+            && is_trailers
+            && pipe.side == side
+            && pipe.has_ended()
+        {
+            return change(&mut pipe.trailers);
+        }
         self.edit(side, |edit| match edit.exchange.message(side).ok_or_else(no_response)? {
             (headers, _) if !is_trailers => change(headers),
             (headers, Body::Whole { trailers, .. }) => {
@@ -96,32 +104,42 @@ impl Guest {
         replace: bool,
     ) -> Result<(), Problem> {
         let name = editable_name(name)?;
-        let value = HeaderValue::from_bytes(value.trim_ascii())
-            .ok()
-            .filter(|_| !value.contains(&b'\r') && !value.contains(&b'\n'))
-            .ok_or_else(|| {
-                Problem::invalid(format_args!("the value for `{name}` has a control character"))
-            })?;
+        let value = parse_value(&name, &value)?;
         let max_size = self.grants.max_header_size;
-        self.edit_section(section, |lines| {
-            let kept = lines.iter().filter(|(other, _)| !replace || **other != name);
-            let (count, size) = kept
-                .fold((1, headers::line_size(&name, &value)), |(count, size), (name, value)| {
-                    (count + 1, size + headers::line_size(name, value))
-                });
-            let too_large =
-                || Problem::limit("the headers would pass limits.max_header_size, or 1024 lines");
-            if count > headers::MAX_FIELDS || size > max_size {
-                return Err(too_large());
-            }
-            let added = if replace {
-                lines.try_insert(name, value).map(drop)
-            } else {
-                lines.try_append(name, value).map(drop)
-            };
-            added.map_err(|_| too_large())
-        })
+        self.edit_section(section, |lines| add_within(lines, name, value, replace, max_size))
     }
+}
+
+pub fn entries(lines: &HeaderMap) -> Vec<(String, Vec<u8>)> {
+    lines
+        .iter()
+        .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
+        .collect()
+}
+
+pub fn add_within(
+    lines: &mut HeaderMap,
+    name: HeaderName,
+    value: HeaderValue,
+    replace: bool,
+    max_size: usize,
+) -> Result<(), Problem> {
+    let kept = lines.iter().filter(|(other, _)| !replace || **other != name);
+    let (count, size) = kept
+        .fold((1, headers::line_size(&name, &value)), |(count, size), (name, value)| {
+            (count + 1, size + headers::line_size(name, value))
+        });
+    let too_large =
+        || Problem::limit("the headers would pass limits.max_header_size, or 1024 lines");
+    if count > headers::MAX_FIELDS || size > max_size {
+        return Err(too_large());
+    }
+    let added = if replace {
+        lines.try_insert(name, value).map(drop)
+    } else {
+        lines.try_append(name, value).map(drop)
+    };
+    added.map_err(|_| too_large())
 }
 
 /// HTTP/1 sends only the trailers that a `Trailer` header has named.
@@ -135,10 +153,25 @@ fn announce(headers: &mut HeaderMap, trailers: Option<&HeaderMap>) {
 }
 
 pub fn editable_name(name: &str) -> Result<HeaderName, Problem> {
-    let name = HeaderName::try_from(name)
-        .map_err(|_| Problem::invalid(format_args!("{name:?} is not a header name")))?;
+    let name = parse_name(name)?;
     if headers::is_gateway_owned(&name) {
         return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
     }
     Ok(name)
+}
+
+pub fn parse_name(name: &str) -> Result<HeaderName, Problem> {
+    HeaderName::try_from(name)
+        .map_err(|_| Problem::invalid(format_args!("{name:?} is not a header name")))
+}
+
+/// HTTP/2 forbids white space at either end, and HTTP/1 ignores it.
+pub fn parse_value(name: &HeaderName, value: &[u8]) -> Result<HeaderValue, Problem> {
+    let parsed = HeaderValue::from_bytes(value).and_then(|parsed| match value.trim_ascii() {
+        trimmed if trimmed.len() < value.len() => HeaderValue::from_bytes(trimmed),
+        _ => Ok(parsed),
+    });
+    parsed.map_err(|_| {
+        Problem::invalid(format_args!("the value for `{name}` has a control character"))
+    })
 }

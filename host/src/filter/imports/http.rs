@@ -13,6 +13,7 @@ use crate::{
 };
 
 const MAX_METHOD_LENGTH: usize = 64;
+const MAX_HOST_LENGTH: usize = 261;
 
 impl request::Host for Guest {
     fn method(&mut self) -> String {
@@ -20,13 +21,8 @@ impl request::Host for Guest {
     }
 
     fn set_method(&mut self, method: String) -> Result<(), Problem> {
-        let parsed = Method::try_from(method.as_str()).ok();
-        let parsed =
-            parsed.filter(|parsed| parsed != Method::CONNECT && method.len() <= MAX_METHOD_LENGTH);
         self.edit(Side::Request, |edit| {
-            edit.exchange.request.method =
-                parsed.ok_or_else(|| Problem::invalid("not a method that can be forwarded"))?;
-            Ok(())
+            parse_method(&method).map(|method| edit.exchange.request.method = method)
         })
     }
 
@@ -39,12 +35,8 @@ impl request::Host for Guest {
     }
 
     fn set_host(&mut self, host: String) -> Result<(), Problem> {
-        let is_valid = host.len() <= 261 && headers::is_valid_host(&host);
-        let value = HeaderValue::try_from(host).ok().filter(|_| is_valid);
         self.edit(Side::Request, |edit| {
-            edit.exchange.request.host =
-                Some(value.ok_or_else(|| Problem::invalid("not a host with an optional port"))?);
-            Ok(())
+            parse_host(&host).map(|host| edit.exchange.request.host = Some(host))
         })
     }
 
@@ -54,10 +46,9 @@ impl request::Host for Guest {
 
     fn set_path(&mut self, mut path: String) -> Result<(), Problem> {
         self.edit(Side::Request, |edit| {
-            if !path.starts_with('/') || path.contains('?') {
-                return Err(Problem::invalid("a path starts with `/`, and has no `?`"));
+            if path.contains('?') {
+                return Err(Problem::invalid("a path has no `?`"));
             }
-            router::check_path(&path).map_err(Problem::invalid)?;
             if let Some(query) = edit.exchange.request.target.query() {
                 path.extend(["?", query]);
             }
@@ -81,7 +72,7 @@ impl request::Host for Guest {
 
     fn set_upstream(&mut self, name: String) -> Result<(), Problem> {
         self.edit(Side::Request, |edit| {
-            edit.exchange.upstream = Some(edit.grants.upstream(&name)?.clone());
+            edit.exchange.upstream = Some(edit.grants.upstream(&name)?.0.clone());
             Ok(())
         })
     }
@@ -91,12 +82,34 @@ fn set_target(edit: &mut Edit, target: String) -> Result<(), Problem> {
     if target.len() + headers::size(&edit.exchange.request.headers) > edit.grants.max_header_size {
         return Err(Problem::limit("the request would pass limits.max_header_size"));
     }
+    edit.exchange.request.target = parse_target(target)?;
+    Ok(())
+}
+
+pub fn parse_target(target: String) -> Result<PathAndQuery, Problem> {
+    if !target.starts_with('/') {
+        return Err(Problem::invalid("a path starts with `/`"));
+    }
     // The parser would drop a fragment without a word.
     let has_fragment = target.contains('#');
     let parsed = PathAndQuery::try_from(target).ok().filter(|_| !has_fragment);
-    edit.exchange.request.target = parsed
+    let parsed = parsed
         .ok_or_else(|| Problem::invalid("the URL has a character that needs percent-encoding"))?;
-    Ok(())
+    router::check_path(parsed.path()).map_err(Problem::invalid)?;
+    Ok(parsed)
+}
+
+pub fn parse_method(method: &str) -> Result<Method, Problem> {
+    let parsed = Method::try_from(method).ok().filter(|_| method.len() <= MAX_METHOD_LENGTH);
+    parsed
+        .filter(|parsed| parsed != Method::CONNECT)
+        .ok_or_else(|| Problem::invalid("not a method that can be forwarded"))
+}
+
+pub fn parse_host(host: &str) -> Result<HeaderValue, Problem> {
+    let is_valid = host.len() <= MAX_HOST_LENGTH && headers::is_valid_host(host);
+    let parsed = HeaderValue::try_from(host).ok().filter(|_| is_valid);
+    parsed.ok_or_else(|| Problem::invalid("not a host with an optional port"))
 }
 
 impl response::Host for Guest {

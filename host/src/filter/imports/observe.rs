@@ -1,10 +1,11 @@
 use std::fmt::Write;
 
 use crate::filter::{
-    contract::log,
+    contract::{Problem, log, metrics},
     guest::Guest,
     output::{MAX_LINE, one_line},
 };
+use crate::observe::custom::{Refusal, Sample};
 
 impl log::Host for Guest {
     fn write(&mut self, level: log::Level, mut message: String, fields: Vec<(String, String)>) {
@@ -21,5 +22,48 @@ impl log::Host for Guest {
             }
             message
         });
+    }
+}
+
+impl metrics::Host for Guest {
+    fn count(&mut self, name: String, labels: metrics::Labels, amount: u64) -> Result<(), Problem> {
+        Ok(self.grants.metrics.record(name, labels, Sample::Count(amount))?)
+    }
+
+    fn set_gauge(
+        &mut self,
+        name: String,
+        labels: metrics::Labels,
+        value: f64,
+    ) -> Result<(), Problem> {
+        Ok(self.grants.metrics.record(name, labels, Sample::SetGauge(value))?)
+    }
+
+    fn adjust_gauge(
+        &mut self,
+        name: String,
+        labels: metrics::Labels,
+        change: f64,
+    ) -> Result<(), Problem> {
+        Ok(self.grants.metrics.record(name, labels, Sample::AdjustGauge(change))?)
+    }
+
+    fn observe(
+        &mut self,
+        name: String,
+        labels: metrics::Labels,
+        value: f64,
+        bounds: Vec<f64>,
+    ) -> Result<(), Problem> {
+        Ok(self.grants.metrics.record(name, labels, Sample::Observe { value, bounds })?)
+    }
+}
+
+impl From<Refusal> for Problem {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Invalid(message) => Self::invalid(message),
+            Refusal::Limit(message) => Self::limit(message),
+        }
     }
 }

@@ -1,0 +1,84 @@
+use std::time::Duration;
+
+use crate::{
+    filter::{
+        contract::{
+            Problem,
+            store::{Allowance, Host, Rate},
+        },
+        guest::{Guest, Task},
+    },
+    store::{self, Space},
+};
+
+impl Host for Guest {
+    fn get(&mut self, key: String) -> Result<Option<Vec<u8>>, Problem> {
+        Ok(self.space()?.entry(&key)?.get().map(<[u8]>::to_vec))
+    }
+
+    fn set(&mut self, key: String, value: Vec<u8>, ttl_ms: Option<u64>) -> Result<(), Problem> {
+        Ok(self.space()?.entry(&key)?.set(value, ttl(ttl_ms)?)?)
+    }
+
+    fn delete(&mut self, key: String) -> Result<bool, Problem> {
+        Ok(self.space()?.entry(&key)?.delete())
+    }
+
+    fn increment(&mut self, key: String, amount: i64, ttl_ms: Option<u64>) -> Result<i64, Problem> {
+        Ok(self.space()?.entry(&key)?.increment(amount, ttl(ttl_ms)?)?)
+    }
+
+    fn compare_and_swap(
+        &mut self,
+        key: String,
+        expected: Option<Vec<u8>>,
+        value: Option<Vec<u8>>,
+        ttl_ms: Option<u64>,
+    ) -> Result<bool, Problem> {
+        Ok(self.space()?.entry(&key)?.compare_and_swap(expected.as_deref(), value, ttl(ttl_ms)?)?)
+    }
+
+    fn rate_limit(&mut self, key: String, rate: Rate, cost: u32) -> Result<Allowance, Problem> {
+        let rate = store::Rate {
+            requests: rate.requests,
+            period: Duration::from_millis(rate.period_ms),
+            burst: rate.burst,
+        };
+        let allowance = self.space()?.entry(&key)?.rate_limit(rate, cost)?;
+        let rounded_up = |period: Duration| {
+            u64::try_from(period.as_nanos().div_ceil(1_000_000)).unwrap_or(u64::MAX)
+        };
+        Ok(Allowance {
+            allowed: allowance.allowed,
+            remaining: allowance.remaining,
+            retry_after_ms: rounded_up(allowance.retry_after),
+            reset_after_ms: rounded_up(allowance.reset_after),
+        })
+    }
+}
+
+impl Guest {
+    /// `configure` also runs under `witgate check`, which must change nothing.
+    fn space(&self) -> Result<&Space, Problem> {
+        match self.task {
+            Task::Hook(_) => Ok(&self.grants.store),
+            _ => Err(Problem::wrong_phase("the store is for hooks, not for `configure`")),
+        }
+    }
+}
+
+fn ttl(milliseconds: Option<u64>) -> Result<Option<Duration>, Problem> {
+    match milliseconds {
+        Some(0) => Err(Problem::invalid("ttl-ms must be above 0")),
+        other => Ok(other.map(Duration::from_millis)),
+    }
+}
+
+impl From<store::Error> for Problem {
+    fn from(error: store::Error) -> Self {
+        match error {
+            store::Error::Invalid(_) => Self::invalid(error),
+            store::Error::TooLarge | store::Error::Full => Self::limit(error),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! A plugin's code with its pool of instances.
+
+use std::{sync::Arc, time::Duration};
+
+use wasmtime::component::InstancePre;
+
+use super::{
+    fault::{Cause, Fault},
+    guest::{Grants, Guest},
+    instance::Instance,
+    schedule::Scheduler,
+    ticker::Ticker,
+};
+use crate::{
+    config::{self, Isolation},
+    pool::{self, Lease, Pool},
+};
+
+const DEFAULT_CPU_TIME: Duration = Duration::from_millis(50);
+const MAX_IDLE_ROUNDS: u32 = 30;
+
+pub struct Program {
+    pub code: InstancePre<Guest>,
+    pub grants: Arc<Grants>,
+    pub scheduler: Scheduler,
+    pub cpu_time: Duration,
+    /// Linear memories in one instance.
+    pub memories: usize,
+    /// Hooks that one instance may run.
+    pub max_uses: u64,
+    instances: Arc<Pool<Box<Instance>>>,
+}
+
+/// An instance on loan. When dropped it goes back if it is fit for reuse, which it is not
+/// after a trap, or if the client left in the middle of a hook.
+pub struct Borrowed(Option<Lease<Box<Instance>>>);
+
+impl Program {
+    pub fn new(
+        code: InstancePre<Guest>,
+        grants: Grants,
+        config: &config::Plugin,
+        ticker: Ticker,
+        workers: usize,
+    ) -> Self {
+        let limits = pool::Limits {
+            capacity: config.max_instances.get(),
+            max_pending: usize::MAX,
+            acquire_timeout: config.acquire_timeout.0,
+        };
+        Self {
+            memories: code
+                .component()
+                .resources_required()
+                .map_or(1, |needs| needs.num_memories.max(1) as usize),
+            code,
+            grants: Arc::new(grants),
+            scheduler: Scheduler::new(ticker, workers, config.timeout.0),
+            cpu_time: config.cpu_time.map_or(DEFAULT_CPU_TIME, |period| period.0),
+            max_uses: match config.isolation {
+                Isolation::Shared => config.max_uses.get(),
+                Isolation::Request => 1,
+            },
+            instances: Pool::new(limits, workers),
+        }
+    }
+
+    pub async fn borrow(&self) -> Result<Borrowed, Fault> {
+        let busy = |_| {
+            Fault::new(Cause::Busy, "all `max_instances` stayed busy for its `acquire_timeout`")
+        };
+        self.instances.acquire().await.map(|lease| Borrowed(Some(lease))).map_err(busy)
+    }
+
+    /// Lets go of the instances that a burst has left behind.
+    pub fn tidy(&self) {
+        self.instances.evict(|instance| {
+            instance.idle_rounds += 1;
+            instance.idle_rounds <= MAX_IDLE_ROUNDS
+        });
+    }
+}
+
+impl Borrowed {
+    /// Makes the instance, if the loan is of an empty place.
+    pub async fn instance(&mut self, program: &Program) -> Result<&mut Instance, Fault> {
+        let lease =
+            self.0.as_mut().ok_or_else(|| Fault::new(Cause::Busy, "the instance has gone back"))?;
+        Ok(match &mut lease.item {
+            Some(instance) => instance,
+            place => {
+                let made = Box::pin(Instance::new(program)).await;
+                place.insert(made.map_err(|trap| Fault::of_trap(&trap, None))?)
+            }
+        })
+    }
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        let is_fit = |lease: &mut Lease<Box<Instance>>| {
+            lease.item.as_ref().is_some_and(|it| it.is_reusable())
+        };
+        if let Some(lease) = self.0.take_if(is_fit) {
+            lease.release();
+        }
+    }
+}
