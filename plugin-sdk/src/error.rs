@@ -26,10 +26,15 @@ impl Error {
         Self::new(format_args!("{path}: {message}"))
     }
 
-    /// Why the gateway refused the call, if it did: `invalid`, `denied`, `limit` or
-    /// `wrong_phase`. More kinds may come.
+    /// Why the gateway refused the call, if it did: `invalid`, `denied`, `limit`,
+    /// `wrong_phase`, `unavailable`, or a failure's kind such as `upstream_timeout` or
+    /// `body_too_large`. More kinds may come.
     pub fn kind(&self) -> Option<&str> {
         self.kind.as_deref()
+    }
+
+    pub(crate) fn limit(message: impl fmt::Display) -> Self {
+        Self { kind: Some("limit".to_owned()), message: message.to_string() }
     }
 
     pub(crate) fn refused(problem: Problem) -> Self {

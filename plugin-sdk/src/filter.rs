@@ -1,6 +1,10 @@
+use std::time::Duration;
+
 use serde::de::DeserializeOwned;
 
-use crate::{Error, Reply, Request, Response, Result, host};
+use crate::headers::lossy_text;
+use crate::host::headers::Section;
+use crate::{BodyStream, Error, Headers, Reply, Request, Response, Result, host};
 
 /// A filter: its settings, and what it does in each phase of an exchange.
 ///
@@ -36,6 +40,22 @@ pub trait Filter: DeserializeOwned + 'static {
     /// Runs on every response, in reverse list order: also on a reply or the answer to a
     /// failure, and even if this filter's `pre` hook was never reached.
     fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs when a body starts to flow, if an earlier hook asked with
+    /// [`Request::transform_body`] or [`Response::transform_body`]. Whatever it has not read when
+    /// it returns passes on unchanged.
+    ///
+    /// The plugin's `cpu_time` and `timeout` apply to each chunk. If it fails, the body is cut
+    /// short with an error, whatever `on_failure` says.
+    fn transform(&self, request: &Request, body: &mut BodyStream) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs once the exchange is over, in reverse list order, however it ended: also when the
+    /// client left or a body broke. Nothing waits for it, and it can change no message.
+    fn end(&self, request: &Request, ending: &Ending) -> Result<()> {
         Ok(())
     }
 }
@@ -76,7 +96,33 @@ pub struct Failure {
     pub message: String,
 }
 
-/// One of the hooks of [`Filter`].
+/// How an exchange ended.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Ending {
+    /// The response's status. None if the client left before there was one.
+    pub status: Option<u16>,
+    /// The latest failure, such as `client_gone`. One in mid-body leaves the status as it was sent.
+    pub failure: Option<Failure>,
+    /// The bytes of body that the client was sent.
+    pub bytes_sent: u64,
+    /// The time from the request's headers to the end.
+    pub elapsed: Duration,
+}
+
+impl Ending {
+    /// The first value of a response header, as text. Bytes that are not UTF-8 become U+FFFD.
+    pub fn response_header(&self, name: &str) -> Option<String> {
+        self.response_headers().get(name).map(lossy_text)
+    }
+
+    /// The response's headers, to read. There are none if there was no response.
+    pub fn response_headers(&self) -> Headers<'_> {
+        Headers::of(Section::Response)
+    }
+}
+
+/// One of the hooks of [`Filter`] that run unless they are skipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
@@ -88,6 +134,8 @@ pub enum Phase {
     Error,
     /// [`Filter::post`]
     Post,
+    /// [`Filter::end`]
+    End,
 }
 
 /// What a filter declares about itself in [`Filter::setup`].

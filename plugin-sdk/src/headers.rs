@@ -7,7 +7,8 @@ use serde::{Deserialize, Deserializer};
 use crate::host::headers::{self, Section};
 use crate::{Error, Request, Result, settings};
 
-/// The headers of a request or a response. Names ignore case; values are bytes, and may repeat.
+/// The headers or trailers of a request or a response. Names ignore case; values are bytes, and
+/// may repeat.
 ///
 /// An edit fails with `denied` on a header that the gateway owns (see [`HeaderName`]), `invalid`
 /// on a malformed name or value, and `limit` past `max_header_size`.
@@ -93,6 +94,12 @@ impl<'de> Deserialize<'de> for HeaderName {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         settings::from_text(deserializer)
     }
+}
+
+/// The first value of that name, as text.
+pub(crate) fn first_text(lines: &[(String, Vec<u8>)], name: &str) -> Option<String> {
+    let (_, value) = lines.iter().find(|line| line.0.eq_ignore_ascii_case(name))?;
+    Some(lossy_text(value.clone()))
 }
 
 pub(crate) fn is_token(text: &str) -> bool {

@@ -32,6 +32,19 @@
 //! # Ok::<(), witgate_sdk::Error>(())
 //! ```
 //!
+//! # What a filter can do
+//!
+//! Every call is straight-line code. While one waits, the gateway serves other requests.
+//!
+//! | To | Use |
+//! |---|---|
+//! | read or replace a whole body | [`Request::body`], [`Response::body`], and their `set_body` |
+//! | change a body as it flows | [`Filter::transform`] |
+//! | call a service | [`http`] |
+//! | keep state between exchanges | [`store`] |
+//! | report | [`log`], [`metrics`], [`Filter::end`] |
+//! | tell the time, or get random bytes | [`system`] |
+//!
 //! # Settings
 //!
 //! Settings are read the way people write YAML. A number or boolean is accepted as text, text
@@ -41,24 +54,32 @@
 //! tagged enums, serde's own stricter types and laxer keys apply.
 
 mod attributes;
+mod body;
 mod error;
 mod filter;
 mod headers;
 mod host;
+pub mod http;
 pub mod log;
+pub mod metrics;
+mod period;
 mod request;
 mod response;
 mod runtime;
 mod settings;
+pub mod store;
+pub mod system;
 mod template;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
-mod url;
+pub mod url;
 
 pub use attributes::Attributes;
+pub use body::{BodyStream, Side};
 pub use error::{Error, Result};
-pub use filter::{Failure, Filter, Flow, Phase, Setup};
+pub use filter::{Ending, Failure, Filter, Flow, Phase, Setup};
 pub use headers::{HeaderName, Headers};
+pub use period::Period;
 pub use request::{Certificate, Client, Request};
 pub use response::{Reply, Response};
 pub use template::Template;

@@ -27,6 +27,9 @@ pub fn error(message: &str, fields: &[(&str, &str)]) {
 }
 
 fn write(level: Level, message: &str, fields: &[(&str, &str)]) {
-    let fields: Vec<_> = fields.iter().map(|&(name, value)| (name.into(), value.into())).collect();
-    log::write(level, message, &fields);
+    log::write(level, message, &owned(fields));
+}
+
+pub(crate) fn owned(pairs: &[(&str, &str)]) -> Vec<(String, String)> {
+    pairs.iter().map(|&(name, value)| (name.into(), value.into())).collect()
 }

@@ -1,8 +1,10 @@
 use std::marker::PhantomData;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use crate::headers::lossy_text;
 use crate::host::headers::Section;
+use crate::host::types::Side;
 use crate::{Attributes, Error, Headers, Result, host, url};
 
 /// The request, as earlier filters have left it. Each method asks the gateway, so nothing is
@@ -73,6 +75,28 @@ impl Request {
         url::param_values(&self.query().unwrap_or_default(), name).map(lossy_text).collect()
     }
 
+    /// Leaves one query parameter of that name, where the first stood or else at the end. Name
+    /// and value are plain, and are encoded here. The others stay byte for byte.
+    pub fn set_query_param(&mut self, name: &str, value: impl AsRef<[u8]>) -> Result<()> {
+        let query = self.query().unwrap_or_default();
+        let new = url::param(name, value.as_ref());
+        let mut unplaced = Some(new.as_str());
+        let mut params = Vec::new();
+        for param in query.split('&').filter(|_| !query.is_empty()) {
+            let is_named = url::param_value(param, name).is_some();
+            params.extend(if is_named { unplaced.take() } else { Some(param) });
+        }
+        params.extend(unplaced);
+        self.set_query(Some(&params.join("&")))
+    }
+
+    /// Adds a query parameter after the others. Name and value are plain, and are encoded here.
+    pub fn append_query_param(&mut self, name: &str, value: impl AsRef<[u8]>) -> Result<()> {
+        let query = self.query().unwrap_or_default();
+        let joint = if query.is_empty() { "" } else { "&" };
+        self.set_query(Some(&format!("{query}{joint}{}", url::param(name, value.as_ref()))))
+    }
+
     /// Removes every query parameter of that name. The others stay byte for byte.
     pub fn remove_query_param(&mut self, name: &str) -> Result<()> {
         let Some(query) = self.query() else { return Ok(()) };
@@ -92,6 +116,43 @@ impl Request {
     /// The headers, to edit or to read as bytes.
     pub fn headers(&self) -> Headers<'_> {
         Headers::of(Section::Request)
+    }
+
+    /// Waits for the whole body, and returns it with its `content-encoding` undone. Unless it is
+    /// then replaced, it goes on exactly as it came. For `pre` and `route`.
+    ///
+    /// Past the plugin's `max_body_buffer` this fails with `body_too_large`, and the body stays
+    /// intact. If the hook passes an error from here on with `?`, the client gets the status that
+    /// fits the body's fault: 413, 415, 400 or 408.
+    pub fn body(&self) -> Result<Vec<u8>> {
+        host::body::read(Side::Request).map_err(Error::refused)
+    }
+
+    /// As [`body`](Self::body), without decoding: the bytes that a signature covers.
+    pub fn raw_body(&self) -> Result<Vec<u8>> {
+        host::body::read_raw(Side::Request).map_err(Error::refused)
+    }
+
+    /// Replaces the body with plain (not compressed) bytes. The gateway mends the headers that
+    /// described the old one.
+    pub fn set_body(&mut self, content: impl AsRef<[u8]>) -> Result<()> {
+        host::body::replace(Side::Request, content.as_ref()).map_err(Error::refused)
+    }
+
+    /// Has the body, as this hook leaves it, flow through
+    /// [`Filter::transform`](crate::Filter::transform). A request with no body is left alone.
+    pub fn transform_body(&mut self) -> Result<()> {
+        host::body::transform(Side::Request).map_err(Error::refused)
+    }
+
+    /// The trailers. They are there, and can be edited, once the body has been read or replaced.
+    pub fn trailers(&self) -> Headers<'_> {
+        Headers::of(Section::RequestTrailers)
+    }
+
+    /// The time since the request's headers arrived. It stops when the exchange ends.
+    pub fn elapsed(&self) -> Duration {
+        Duration::from_micros(host::exchange::elapsed_us())
     }
 
     /// The values that the filters of this exchange share.

@@ -33,10 +33,35 @@ impl Response {
         Headers::of(Section::Response)
     }
 
+    /// Waits for the whole body, and returns it with its `content-encoding` undone. Unless it is
+    /// then replaced, it goes on exactly as it came.
+    ///
+    /// Past the plugin's `max_body_buffer` this fails with `response_too_large`, and the body
+    /// stays intact. If the hook passes an error from here on with `?`, the client gets 502 or 504.
+    pub fn body(&self) -> Result<Vec<u8>> {
+        host::body::read(Side::Response).map_err(Error::refused)
+    }
+
+    /// As [`body`](Self::body), without decoding: the bytes that a signature covers.
+    pub fn raw_body(&self) -> Result<Vec<u8>> {
+        host::body::read_raw(Side::Response).map_err(Error::refused)
+    }
+
     /// Replaces the body with plain (not compressed) bytes. The gateway mends the headers that
     /// described the old one.
     pub fn set_body(&mut self, content: impl AsRef<[u8]>) -> Result<()> {
         host::body::replace(Side::Response, content.as_ref()).map_err(Error::refused)
+    }
+
+    /// Has the body, as this hook leaves it, flow through
+    /// [`Filter::transform`](crate::Filter::transform).
+    pub fn transform_body(&mut self) -> Result<()> {
+        host::body::transform(Side::Response).map_err(Error::refused)
+    }
+
+    /// The trailers. They are there, and can be edited, once the body has been read or replaced.
+    pub fn trailers(&self) -> Headers<'_> {
+        Headers::of(Section::ResponseTrailers)
     }
 
     /// Drops this response for another.
@@ -57,9 +82,9 @@ impl Response {
 #[derive(Clone, Debug)]
 #[must_use = "a reply is sent only when the hook returns it"]
 pub struct Reply {
-    status: u16,
-    headers: Vec<(String, Vec<u8>)>,
-    body: Vec<u8>,
+    pub(crate) status: u16,
+    pub(crate) headers: Vec<(String, Vec<u8>)>,
+    pub(crate) body: Vec<u8>,
 }
 
 impl Reply {

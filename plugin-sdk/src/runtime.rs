@@ -7,7 +7,8 @@ use std::ptr;
 use serde::{Deserialize, Deserializer};
 
 use crate::{
-    Error, Failure, Filter, Flow, Phase, Request, Response, Result, Setup, host, settings,
+    BodyStream, Ending, Error, Failure, Filter, Flow, Phase, Request, Response, Result, Setup,
+    Side, host, settings,
 };
 
 thread_local! {
@@ -23,7 +24,8 @@ pub(crate) fn fail_later(error: Error) {
 /// Parses the settings and returns the filter with the phases that it is not known to ignore.
 pub(crate) fn load<F: Filter>(json: &str) -> Result<(F, Vec<Phase>)> {
     let mut filter: F = settings::parse(json)?;
-    let mut setup = Setup { phases: vec![Phase::Pre, Phase::Route, Phase::Error, Phase::Post] };
+    let phases = vec![Phase::Pre, Phase::Route, Phase::Error, Phase::Post, Phase::End];
+    let mut setup = Setup { phases };
     // The harness reports what `setup` asked for, whatever the optimiser did.
     if cfg!(target_family = "wasm") {
         skip_unwritten::<F>(&mut setup);
@@ -60,6 +62,7 @@ fn skip_unwritten<F: Filter>(setup: &mut Setup) {
     check!(Route, route, fn(_, _) -> _);
     check!(Error, error, fn(_, _, _) -> _);
     check!(Post, post, fn(_, _, _) -> _);
+    check!(End, end, fn(_, _, _) -> _);
 }
 
 pub(crate) fn run<F: Filter>(filter: &F, phase: Phase) -> Result<()> {
@@ -67,8 +70,11 @@ pub(crate) fn run<F: Filter>(filter: &F, phase: Phase) -> Result<()> {
     let flow = match phase {
         Phase::Pre => filter.pre(&mut request),
         Phase::Route => filter.route(&mut request),
-        Phase::Error => current_failure().and_then(|failure| filter.error(&request, &failure)),
+        Phase::Error => current_failure()
+            .ok_or_else(|| Error::new("nothing failed"))
+            .and_then(|failure| filter.error(&request, &failure)),
         Phase::Post => filter.post(&request, &mut Response::current()).map(|()| Flow::Continue),
+        Phase::End => filter.end(&request, &ending(&request)).map(|()| Flow::Continue),
     };
     match REFUSAL.take().map_or(flow, Err)? {
         Flow::Continue => Ok(()),
@@ -76,7 +82,23 @@ pub(crate) fn run<F: Filter>(filter: &F, phase: Phase) -> Result<()> {
     }
 }
 
-fn current_failure() -> Result<Failure> {
-    let failure = host::exchange::current_failure().ok_or_else(|| Error::new("nothing failed"))?;
-    Ok(Failure { kind: failure.kind, status: failure.status, message: failure.message })
+pub(crate) fn transform<F: Filter>(filter: &F, side: Side) -> Result<()> {
+    let mut body = BodyStream::new(side);
+    let outcome = filter.transform(&Request::current(), &mut body);
+    REFUSAL.take().map_or(outcome, Err)?;
+    body.finish()
+}
+
+fn ending(request: &Request) -> Ending {
+    Ending {
+        status: host::response::status(),
+        failure: current_failure(),
+        bytes_sent: host::exchange::bytes_sent(),
+        elapsed: request.elapsed(),
+    }
+}
+
+fn current_failure() -> Option<Failure> {
+    let failure = host::exchange::current_failure()?;
+    Some(Failure { kind: failure.kind, status: failure.status, message: failure.message })
 }

@@ -68,6 +68,12 @@ impl Template {
         if let Some(text) = self.as_constant() {
             return text.into();
         }
+        lossy_text(self.render_bytes(request)).into()
+    }
+
+    /// As [`render`](Self::render), keeping bytes that are not UTF-8: the form to give to
+    /// [`Request::set_query_param`].
+    pub fn render_bytes(&self, request: &Request) -> Vec<u8> {
         let mut text = Vec::new();
         for part in &self.0 {
             match part {
@@ -75,7 +81,27 @@ impl Template {
                 Part::Value(source) => text.extend(source.read(request).unwrap_or_default()),
             }
         }
-        lossy_text(text).into()
+        text
+    }
+
+    /// Renders a query parameter's value, with all of it percent-encoded exactly once: the form
+    /// to put into a query by hand. A missing value is empty.
+    pub fn render_query_value(&self, request: &Request) -> String {
+        url::encode(self.render_bytes(request))
+    }
+
+    /// Renders a path for [`Request::set_path`]. Values are encoded as by
+    /// [`render_url`](Self::render_url), and literal text as by [`url::encode_path`], so nothing
+    /// can start a query. It starts with exactly one `/`.
+    pub fn render_path(&self, request: &Request) -> String {
+        let mut path = String::new();
+        for part in &self.0 {
+            match part {
+                Part::Literal(literal) => path.push_str(literal),
+                Part::Value(source) => source.push_encoded(request, false, &mut path),
+            }
+        }
+        format!("/{}", url::encode_path(path.trim_start_matches('/')))
     }
 
     /// Renders a header's value, or nothing if a value is missing. Values are decoded, except
@@ -106,10 +132,7 @@ impl Template {
         for part in &self.0 {
             match part {
                 Part::Literal(literal) => url.push_str(literal),
-                Part::Value(source) => {
-                    let (value, encoded) = source.read_for_url(request, url.contains('?'));
-                    url.extend(percent_encode(&value.unwrap_or_default(), encoded));
-                }
+                Part::Value(source) => source.push_encoded(request, url.contains('?'), &mut url),
             }
         }
         let names_host =
@@ -147,6 +170,11 @@ impl Source {
             Self::RouteName => request.route_name().into(),
             Self::ClientAddress => host::client::address()?.into(),
         })
+    }
+
+    fn push_encoded(&self, request: &Request, in_query: bool, url: &mut String) {
+        let (value, encoded) = self.read_for_url(request, in_query);
+        url.extend(percent_encode(&value.unwrap_or_default(), encoded));
     }
 
     /// The value, and the characters in it that have yet to be encoded.

@@ -1,18 +1,25 @@
 //! Unit-test a filter with plain `cargo test`, against an in-memory gateway that keeps the
-//! contract's rules. There are no CPU or memory limits here, and a panic is the test's own.
+//! contract's rules. The store, the clock and the metrics last from one run of a [`Harness`] to the
+//! next. Bodies and headers have the gateway's default limits. There is none on CPU time, memory
+//! or the store's size, and a panic is the test's own.
 //!
 //! The crate's front page has an example.
 
 mod exchange;
 mod outcome;
+mod run;
 
+use std::cell::RefCell;
 use std::mem;
+use std::time::{Duration, SystemTime};
 
 pub use exchange::Exchange;
-pub use outcome::Outcome;
+pub use outcome::{Outcome, SentCall};
 
-use crate::host::state::{self, Message, State};
-use crate::{Failure, Filter, Phase, Result, runtime};
+use crate::host::metrics::Kind;
+use crate::host::state::{self, Lasting, State};
+use crate::log::owned;
+use crate::{Filter, Phase, Result, runtime};
 
 /// A route whose only filter is `F`.
 #[derive(Debug)]
@@ -21,6 +28,7 @@ pub struct Harness<F> {
     phases: Vec<Phase>,
     allowed_upstreams: Vec<String>,
     reserved_headers: Vec<String>,
+    lasting: RefCell<Lasting>,
 }
 
 impl<F: Filter> Harness<F> {
@@ -34,8 +42,8 @@ impl<F: Filter> Harness<F> {
         let allowed_upstreams = upstreams.iter().map(|&name| name.into()).collect();
         state::with(|state| *state = State { allowed_upstreams, ..State::default() });
         let (filter, phases) = runtime::load(settings)?;
-        let State { allowed_upstreams, reserved_headers, .. } = state::with(mem::take);
-        Ok(Self { filter, phases, allowed_upstreams, reserved_headers })
+        let State { allowed_upstreams, reserved_headers, lasting, .. } = state::with(mem::take);
+        Ok(Self { filter, phases, allowed_upstreams, reserved_headers, lasting: lasting.into() })
     }
 
     /// Whether the filter's `setup` asked to skip this phase.
@@ -44,71 +52,62 @@ impl<F: Filter> Harness<F> {
     }
 
     /// Takes an exchange through every phase.
-    pub fn run(&self, exchange: Exchange) -> Outcome {
-        let Exchange { mut start, upstream_answer, upstream_failure } = exchange;
+    pub fn run(&self, mut exchange: Exchange) -> Outcome {
+        let mut start = mem::take(&mut exchange.start);
         start.allowed_upstreams.clone_from(&self.allowed_upstreams);
         start.request.headers.retain(|(name, _)| !self.is_reserved(name));
+        start.request.trailers.retain(|(name, _)| !self.is_reserved(name));
+        start.lasting = self.lasting.take();
         state::with(|state| *state = start);
+        let course = self.play(exchange);
+        let mut end = state::with(mem::take);
+        self.lasting.replace(mem::take(&mut end.lasting));
+        Outcome::new(end, course)
+    }
 
-        let mut forwarded = false;
-        let answered = self.before_upstream().and_then(|()| {
-            forwarded = !has_response();
-            if forwarded {
-                upstream_failure.map_or(Ok(()), Err)?;
-                state::with(|state| state.response = Some(upstream_answer));
-            }
-            Ok(())
-        });
-        // A `post` hook that has failed is not run again on the answer to its own failure.
-        if let Err(failure) = answered.or_else(|failure| self.recover(failure)) {
-            answer(failure);
+    /// The time that the filter sees. It starts 1,700,000,000 seconds after 1970, and moves only
+    /// when the test moves it, the filter sleeps or the upstream is delayed.
+    pub fn now(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + self.lasting.borrow().clock
+    }
+
+    /// Sets the clock, to 1970 at the earliest.
+    pub fn set_time(&self, time: SystemTime) {
+        let clock = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        self.lasting.borrow_mut().clock = clock;
+    }
+
+    /// Moves the clock on, so that entries expire and buckets fill.
+    pub fn advance(&self, time: Duration) {
+        self.lasting.borrow_mut().clock += time;
+    }
+
+    /// The value that the store holds for a key.
+    pub fn stored(&self, key: &str) -> Option<Vec<u8>> {
+        let lasting = self.lasting.borrow();
+        lasting.store.live(key, lasting.clock).map(|(value, _)| value.clone())
+    }
+
+    /// The value of a counter or gauge, by the name and all the labels that the filter gave it.
+    pub fn metric(&self, name: &str, labels: &[(&str, &str)]) -> Option<f64> {
+        match self.lasting.borrow().metrics.find(name, &owned(labels))? {
+            (Kind::Histogram, _) => None,
+            (_, values) => values.first().copied(),
         }
-        if let Err(failure) = self.hook(Phase::Post).or_else(|failure| self.recover(failure)) {
-            answer(failure);
+    }
+
+    /// Every value that the filter has recorded in a histogram, in order.
+    pub fn observations(&self, name: &str, labels: &[(&str, &str)]) -> Vec<f64> {
+        match self.lasting.borrow().metrics.find(name, &owned(labels)) {
+            Some((Kind::Histogram, values)) => values.to_vec(),
+            _ => Vec::new(),
         }
-        Outcome { end: state::with(mem::take), forwarded }
     }
 
     fn is_reserved(&self, name: &str) -> bool {
         let name = name.replace('_', "-");
         self.reserved_headers.iter().any(|reserved| reserved.replace('_', "-") == name)
     }
-
-    fn before_upstream(&self) -> Result<(), Failure> {
-        self.hook(Phase::Pre)?;
-        if has_response() { Ok(()) } else { self.hook(Phase::Route) }
-    }
-
-    /// Lets the `error` hook reply, and hands the failure back if it does not.
-    fn recover(&self, failure: Failure) -> Result<(), Failure> {
-        state::with(|state| (state.response, state.failure) = (None, Some(failure.clone())));
-        self.hook(Phase::Error)?;
-        if has_response() { Ok(()) } else { Err(failure) }
-    }
-
-    fn hook(&self, phase: Phase) -> Result<(), Failure> {
-        if self.skips(phase) {
-            return Ok(());
-        }
-        state::with(|state| state.phase = Some(phase));
-        runtime::run(&self.filter, phase).map_err(|error| Failure {
-            kind: "filter_failed".to_owned(),
-            status: 500,
-            message: error.to_string(),
-        })
-    }
-}
-
-fn has_response() -> bool {
-    state::with(|state| state.response.is_some())
-}
-
-/// Gives the gateway's own answer to a failure.
-fn answer(failure: Failure) {
-    state::with(|state| {
-        state.response = Some(Message { status: failure.status, ..Message::default() });
-        state.failure = Some(failure);
-    });
 }
 
 #[cfg(test)]

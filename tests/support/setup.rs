@@ -76,7 +76,10 @@ impl Setup {
             fs::write(&path, &self.yaml).unwrap();
         }
         let mut command = Command::new(BINARY);
-        command.arg(subcommand).arg(path).env_remove("WITGATE_LOG").envs(self.env.iter().cloned());
+        command.arg(subcommand).arg(path).env_remove("WITGATE_LOG");
+        // Shared, so that a plugin compiles once for all tests, and not in the user's own cache.
+        command.env("WITGATE_CACHE_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/compile-cache"));
+        command.envs(self.env.iter().cloned());
         command
     }
 }

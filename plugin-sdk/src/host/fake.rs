@@ -1,17 +1,22 @@
 //! The contract's imports over [`State`](super::state::State), shaped as the generated bindings.
 
+pub(crate) mod body;
+pub(crate) mod chunks;
+pub(crate) mod metrics;
+pub(crate) mod outbound;
+pub(crate) mod store;
+pub(crate) mod system;
+
 use super::state::{self, Message, require, with};
 
-type Outcome = Result<(), types::Problem>;
+type Outcome<T = ()> = Result<T, types::Problem>;
 
 pub(crate) mod types {
+    pub use crate::Side;
+
     pub struct Problem {
         pub kind: String,
         pub message: String,
-    }
-
-    pub enum Side {
-        Response,
     }
 }
 
@@ -48,6 +53,14 @@ pub(crate) mod exchange {
     pub fn current_failure() -> Option<Failure> {
         with(|state| state.failure.clone())
     }
+
+    pub fn elapsed_us() -> u64 {
+        system::micros(with(|state| state.elapsed))
+    }
+
+    pub fn bytes_sent() -> u64 {
+        with(|state| state.bytes_sent)
+    }
 }
 
 pub(crate) mod client {
@@ -83,7 +96,7 @@ pub(crate) mod request {
 
     fn edit(valid: bool, what: &str, change: impl FnOnce(&mut state::State)) -> Outcome {
         with(|state| {
-            state.check_request_editable()?;
+            state.message_mut(types::Side::Request)?;
             require(valid, "invalid", &format!("not a valid {what}"))?;
             change(state);
             Ok(())
@@ -92,6 +105,15 @@ pub(crate) mod request {
 
     fn is_url_text(text: &str, forbidden: &[char]) -> bool {
         !text.contains(|c: char| c.is_ascii_control() || c == ' ' || forbidden.contains(&c))
+    }
+
+    pub(super) fn is_path(path: &str) -> bool {
+        let dots = path.split('/').any(|part| matches!(&url::decode(part)[..], b"." | b".."));
+        path.starts_with('/') && is_url_text(path, &['?', '#']) && !dots
+    }
+
+    pub(super) fn is_query(query: &str) -> bool {
+        is_url_text(query, &['#'])
     }
 
     pub fn method() -> String {
@@ -120,9 +142,7 @@ pub(crate) mod request {
     }
 
     pub fn set_path(path: &str) -> Outcome {
-        let dots = path.split('/').any(|part| matches!(&url::decode(part)[..], b"." | b".."));
-        let valid = path.starts_with('/') && is_url_text(path, &['?', '#']) && !dots;
-        edit(valid, "path", |state| state.path = path.into())
+        edit(is_path(path), "path", |state| state.path = path.into())
     }
 
     pub fn query() -> Option<String> {
@@ -130,8 +150,7 @@ pub(crate) mod request {
     }
 
     pub fn set_query(query: Option<&str>) -> Outcome {
-        let valid = query.is_none_or(|query| is_url_text(query, &['#']));
-        edit(valid, "query", |state| state.query = query.map(Into::into))
+        edit(query.is_none_or(is_query), "query", |state| state.query = query.map(Into::into))
     }
 
     pub fn set_upstream(name: &str) -> Outcome {
@@ -149,8 +168,11 @@ pub(crate) mod response {
 
     pub fn reply(status: u16) -> Outcome {
         check(status)?;
-        with(|state| state.response = Some(Message { status, ..Message::default() }));
-        Ok(())
+        with(|state| {
+            state.check_editable(types::Side::Response)?;
+            state.response = Some(Message::reply(status));
+            Ok(())
+        })
     }
 
     pub fn status() -> Option<u16> {
@@ -159,7 +181,9 @@ pub(crate) mod response {
 
     pub fn set_status(status: u16) -> Outcome {
         check(status)?;
-        with(|state| state.response_mut().map(|response| response.status = status))
+        with(|state| {
+            state.message_mut(types::Side::Response).map(|response| response.status = status)
+        })
     }
 }
 
@@ -170,6 +194,8 @@ pub(crate) mod headers {
     pub enum Section {
         Request,
         Response,
+        RequestTrailers,
+        ResponseTrailers,
     }
 
     pub fn get(section: Section, name: &str) -> Option<Vec<u8>> {
@@ -195,14 +221,6 @@ pub(crate) mod headers {
 
     pub fn remove(section: Section, name: &str) -> Outcome {
         with(|state| state.edit_header(section, name, false, None))
-    }
-}
-
-pub(crate) mod body {
-    use super::*;
-
-    pub fn replace(types::Side::Response: types::Side, content: &[u8]) -> Outcome {
-        with(|state| state.response_mut().map(|response| response.body = content.to_vec()))
     }
 }
 

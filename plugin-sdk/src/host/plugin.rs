@@ -6,7 +6,8 @@ use std::marker::PhantomData;
 use std::panic;
 
 use super::bindings::exports::witgate::filter::hooks::{Guest, Phases};
-use crate::{Filter, Phase, log, runtime};
+use super::types;
+use crate::{Filter, Phase, Result, Side, log, runtime};
 
 thread_local! {
     /// The configured filters, sorted by number.
@@ -18,11 +19,15 @@ pub struct Plugin<F>(PhantomData<F>);
 
 impl<F: Filter> Plugin<F> {
     fn run(number: u32, phase: Phase) -> Result<(), String> {
+        Self::with_filter(number, |filter| runtime::run(filter, phase))
+    }
+
+    fn with_filter(number: u32, hook: impl FnOnce(&F) -> Result<()>) -> Result<(), String> {
         FILTERS.with_borrow(|filters| {
             let filter = (filters.binary_search_by_key(&number, |entry| entry.0).ok())
                 .and_then(|index| filters.get(index)?.1.downcast_ref::<F>())
                 .ok_or("the filter was never configured")?;
-            runtime::run(filter, phase).map_err(|error| error.to_string())
+            hook(filter).map_err(|error| error.to_string())
         })
     }
 }
@@ -55,6 +60,18 @@ impl<F: Filter> Guest for Plugin<F> {
     fn post(number: u32) -> Result<(), String> {
         Self::run(number, Phase::Post)
     }
+
+    fn transform(number: u32, side: types::Side) -> Result<(), String> {
+        let side = match side {
+            types::Side::Request => Side::Request,
+            types::Side::Response => Side::Response,
+        };
+        Self::with_filter(number, |filter| runtime::transform(filter, side))
+    }
+
+    fn end(number: u32) -> Result<(), String> {
+        Self::run(number, Phase::End)
+    }
 }
 
 fn flag(phase: Phase) -> Phases {
@@ -63,5 +80,6 @@ fn flag(phase: Phase) -> Phases {
         Phase::Route => Phases::ROUTE,
         Phase::Error => Phases::ERROR,
         Phase::Post => Phases::POST,
+        Phase::End => Phases::END,
     }
 }

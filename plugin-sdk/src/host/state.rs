@@ -1,13 +1,16 @@
 //! What the in-memory gateway knows, and the contract's rules for changing it.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use super::exchange::Failure;
 use super::headers::Section;
 use super::types::Problem;
+use super::{metrics, store};
 use crate::headers::{is_gateway_owned, is_illegal_in_value, is_token};
-use crate::{Certificate, Phase};
+use crate::testing::SentCall;
+use crate::{Certificate, Reply, Side};
 
 /// The gateway's default `max_header_size`.
 const MAX_HEADER_SIZE: usize = 64 * 1024;
@@ -18,13 +21,70 @@ pub(crate) type Lines = Vec<(String, Vec<u8>)>;
 pub(crate) struct Message {
     pub status: u16,
     pub headers: Lines,
-    pub body: Vec<u8>,
+    pub chunks: Vec<Vec<u8>>,
+    pub trailers: Lines,
+    /// The body has been read to its end, so its trailers are there.
+    pub is_read: bool,
+    /// The body has yet to flow through the filter.
+    pub awaits_transform: bool,
+}
+
+impl Message {
+    pub fn reply(status: u16) -> Self {
+        Self { status, is_read: true, ..Self::default() }
+    }
+
+    pub fn length(&self) -> usize {
+        self.chunks.iter().map(Vec::len).sum()
+    }
+}
+
+/// Which messages the running hook may change.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Access {
+    #[default]
+    Setup,
+    Both,
+    Response,
+    Neither,
+}
+
+/// The body that `transform` is reading. What it writes goes straight into the message.
+#[derive(Clone, Debug)]
+pub(crate) struct Pipe {
+    pub side: Side,
+    pub unread: VecDeque<Vec<u8>>,
+}
+
+/// What outlives an exchange.
+#[derive(Clone, Debug)]
+pub(crate) struct Lasting {
+    /// Since 1970.
+    pub clock: Duration,
+    pub store: store::Contents,
+    pub metrics: metrics::Families,
+}
+
+impl Default for Lasting {
+    fn default() -> Self {
+        let clock = Duration::from_secs(1_700_000_000);
+        Self { clock, store: store::Contents::default(), metrics: metrics::Families::default() }
+    }
+}
+
+/// What the running hook has done so far.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Turn {
+    pub calls: usize,
+    pub transform: Option<Side>,
+    pub body_failure: Option<Failure>,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct State {
-    /// None while the filter is being set up.
-    pub phase: Option<Phase>,
+    pub access: Access,
+    pub turn: Turn,
+    pub lasting: Lasting,
     pub allowed_upstreams: Vec<String>,
     pub reserved_headers: Vec<String>,
     pub route_name: String,
@@ -43,6 +103,12 @@ pub(crate) struct State {
     pub failure: Option<Failure>,
     pub attributes: BTreeMap<String, String>,
     pub logs: Vec<String>,
+    pub pipe: Option<Pipe>,
+    /// For outbound calls, by upstream: an answer, or a failure's kind.
+    pub answers: Vec<(String, Result<Reply, String>)>,
+    pub calls: Vec<SentCall>,
+    pub elapsed: Duration,
+    pub bytes_sent: u64,
 }
 
 thread_local! {
@@ -57,7 +123,7 @@ pub(super) fn require(holds: bool, kind: &str, message: &str) -> Result<(), Prob
     if holds { Ok(()) } else { Err(problem(kind, message)) }
 }
 
-fn problem(kind: &str, message: &str) -> Problem {
+pub(super) fn problem(kind: &str, message: &str) -> Problem {
     Problem { kind: kind.to_owned(), message: message.to_owned() }
 }
 
@@ -69,9 +135,14 @@ pub(super) fn check_name(name: &str) -> Result<String, Problem> {
 }
 
 impl State {
-    pub(super) fn check_request_editable(&self) -> Result<(), Problem> {
-        let early = matches!(self.phase, Some(Phase::Pre | Phase::Route));
-        require(early, "wrong_phase", "the request can be edited only in `pre` and `route`")
+    pub(super) fn check_editable(&self, side: Side) -> Result<(), Problem> {
+        let editable =
+            matches!((self.access, side), (Access::Both, _) | (Access::Response, Side::Response));
+        require(editable, "wrong_phase", "this hook cannot change that message")
+    }
+
+    pub(super) fn check_in_hook(&self) -> Result<(), Problem> {
+        require(self.access != Access::Setup, "wrong_phase", "this is for hooks, not for `setup`")
     }
 
     pub(super) fn check_upstream(&self, name: &str) -> Result<(), Problem> {
@@ -79,15 +150,44 @@ impl State {
         require(allowed, "denied", &format!("`{name}` is not in the plugin's allow_upstreams"))
     }
 
-    pub(super) fn response_mut(&mut self) -> Result<&mut Message, Problem> {
-        self.response.as_mut().ok_or_else(|| problem("wrong_phase", "there is no response yet"))
+    pub(crate) fn message(&mut self, side: Side) -> Option<&mut Message> {
+        match side {
+            Side::Request => Some(&mut self.request),
+            Side::Response => self.response.as_mut(),
+        }
     }
 
-    pub(super) fn lines(&self, section: Section) -> Lines {
-        match section {
-            Section::Request => self.request.headers.clone(),
-            Section::Response => self.response.clone().unwrap_or_default().headers,
+    /// The message, if the running hook may change it.
+    pub(super) fn message_mut(&mut self, side: Side) -> Result<&mut Message, Problem> {
+        self.check_editable(side)?;
+        self.message(side).ok_or_else(|| problem("wrong_phase", "there is no response yet"))
+    }
+
+    pub(crate) fn wait(&mut self, time: Duration) {
+        self.elapsed += time;
+        self.lasting.clock += time;
+    }
+
+    pub(super) fn lines(&mut self, section: Section) -> Lines {
+        let (side, is_trailers) = locate(section);
+        match self.message(side) {
+            Some(message) if !is_trailers => message.headers.clone(),
+            Some(message) if message.is_read => message.trailers.clone(),
+            _ => Lines::new(),
         }
+    }
+
+    fn lines_mut(&mut self, section: Section) -> Result<&mut Lines, Problem> {
+        let (side, is_trailers) = locate(section);
+        if !is_trailers {
+            return Ok(&mut self.message_mut(side)?.headers);
+        }
+        if self.pipe.as_ref().is_none_or(|pipe| pipe.side != side) {
+            self.check_editable(side)?;
+        }
+        let message = self.message(side).filter(|message| message.is_read);
+        let early = || problem("wrong_phase", "trailers come once the body has been read");
+        Ok(&mut message.ok_or_else(early)?.trailers)
     }
 
     /// Drops the old lines of that name unless `keep` is set, then adds `value`.
@@ -98,21 +198,32 @@ impl State {
         keep: bool,
         value: Option<&[u8]>,
     ) -> Result<(), Problem> {
-        let message = match section {
-            Section::Request => self.check_request_editable().map(|()| &mut self.request)?,
-            Section::Response => self.response_mut()?,
-        };
+        let place = self.lines_mut(section)?;
         let name = check_name(name)?;
-        let mut lines = message.headers.clone();
+        let mut lines = place.clone();
         lines.retain(|line| keep || line.0 != name);
         if let Some(value) = value {
-            let legal = !value.iter().copied().any(is_illegal_in_value);
-            require(legal, "invalid", "the value holds a control character")?;
-            lines.push((name, value.to_vec()));
-            let size: usize = lines.iter().map(|(name, value)| name.len() + value.len() + 4).sum();
-            require(size <= MAX_HEADER_SIZE, "limit", "the headers would pass max_header_size")?;
+            add_line(&mut lines, name, value)?;
         }
-        message.headers = lines;
+        *place = lines;
         Ok(())
+    }
+}
+
+pub(super) fn add_line(lines: &mut Lines, name: String, value: &[u8]) -> Result<(), Problem> {
+    let legal = !value.iter().copied().any(is_illegal_in_value);
+    require(legal, "invalid", "the value holds a control character")?;
+    lines.push((name, value.to_vec()));
+    let size: usize = lines.iter().map(|(name, value)| name.len() + value.len() + 4).sum();
+    require(size <= MAX_HEADER_SIZE, "limit", "the headers would pass max_header_size")
+}
+
+/// The side, and whether the section is its trailers.
+fn locate(section: Section) -> (Side, bool) {
+    match section {
+        Section::Request => (Side::Request, false),
+        Section::Response => (Side::Response, false),
+        Section::RequestTrailers => (Side::Request, true),
+        Section::ResponseTrailers => (Side::Response, true),
     }
 }

@@ -10,6 +10,8 @@ impl Filter for Render {
     fn pre(&self, request: &mut Request) -> Result<Flow> {
         request.attributes().set("text", self.0.render(request));
         request.attributes().set("url", self.0.render_url(request));
+        request.attributes().set("path", self.0.render_path(request));
+        request.attributes().set("query value", self.0.render_query_value(request));
         if let Some(value) = self.0.render_header_value(request) {
             request.headers().set("rendered", value)?;
         }
@@ -51,6 +53,13 @@ fn urls_are_encoded_exactly_once_and_stay_on_their_host() {
     ] {
         assert_eq!(render(template).attribute("url"), Some(url));
     }
+}
+
+#[test]
+fn a_path_cannot_start_a_query_and_a_query_value_cannot_end_one() {
+    assert_eq!(render("é ?/{id}").attribute("path"), Some("/%C3%A9%20%3F/x%20y+&%00"));
+    assert_eq!(render("/{rest}/{attribute.user}").attribute("path"), Some("/%5Cevil.test/a%2Fb"));
+    assert_eq!(render("&{id}{header.raw}").attribute("query value"), Some("%26x%20y%2B%26%00%FF"));
 }
 
 #[test]

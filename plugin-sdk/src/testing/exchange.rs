@@ -1,18 +1,22 @@
 use std::net::IpAddr;
+use std::time::Duration;
 
 use crate::headers::is_gateway_owned;
-use crate::host::state::{Message, State};
-use crate::{Certificate, Failure};
+use crate::host::state::{Lines, Message, State};
+use crate::{Certificate, Failure, Reply};
 
 /// A request, and what the upstream would do with it: by default, answer an empty 200.
 ///
-/// It comes from 192.0.2.1, on a listener and a route that are both named `test`.
+/// It comes from 192.0.2.1, on a listener and a route that are both named `test`. Give bodies
+/// plain: nothing is decoded here.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Exchange {
     pub(super) start: State,
     pub(super) upstream_answer: Message,
     pub(super) upstream_failure: Option<Failure>,
+    pub(super) upstream_delay: Duration,
+    pub(super) client_leaves: bool,
 }
 
 impl Exchange {
@@ -39,7 +43,13 @@ impl Exchange {
             ..State::default()
         };
         let upstream_answer = Message { status: 200, ..Message::default() };
-        Self { start, upstream_answer, upstream_failure: None }
+        Self {
+            start,
+            upstream_answer,
+            upstream_failure: None,
+            upstream_delay: Duration::ZERO,
+            client_leaves: false,
+        }
     }
 
     /// A GET request.
@@ -47,9 +57,31 @@ impl Exchange {
         Self::new("GET", target)
     }
 
+    /// A POST request.
+    pub fn post(target: &str) -> Self {
+        Self::new("POST", target)
+    }
+
     /// Adds a request header. As in the gateway, filters see no `host` or hop-by-hop header.
     pub fn header(mut self, name: &str, value: impl Into<Vec<u8>>) -> Self {
-        add_line(&mut self.start.request, name, value.into());
+        add_line(&mut self.start.request.headers, name, value.into());
+        self
+    }
+
+    /// Sets the request's body.
+    pub fn body(self, content: impl Into<Vec<u8>>) -> Self {
+        self.chunks([content])
+    }
+
+    /// Sets the request's body, as the pieces that `transform` reads.
+    pub fn chunks(mut self, chunks: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
+        self.start.request.chunks = chunks.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Adds a request trailer.
+    pub fn trailer(mut self, name: &str, value: impl Into<Vec<u8>>) -> Self {
+        add_line(&mut self.start.request.trailers, name, value.into());
         self
     }
 
@@ -91,13 +123,30 @@ impl Exchange {
 
     /// Adds a header to the upstream's response.
     pub fn upstream_header(mut self, name: &str, value: impl Into<Vec<u8>>) -> Self {
-        add_line(&mut self.upstream_answer, name, value.into());
+        add_line(&mut self.upstream_answer.headers, name, value.into());
         self
     }
 
     /// Sets the body of the upstream's response.
-    pub fn upstream_body(mut self, content: impl Into<Vec<u8>>) -> Self {
-        self.upstream_answer.body = content.into();
+    pub fn upstream_body(self, content: impl Into<Vec<u8>>) -> Self {
+        self.upstream_chunks([content])
+    }
+
+    /// Sets the body of the upstream's response, as the pieces that `transform` reads.
+    pub fn upstream_chunks(mut self, chunks: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
+        self.upstream_answer.chunks = chunks.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Adds a trailer to the upstream's response.
+    pub fn upstream_trailer(mut self, name: &str, value: impl Into<Vec<u8>>) -> Self {
+        add_line(&mut self.upstream_answer.trailers, name, value.into());
+        self
+    }
+
+    /// Has the upstream take this long. It moves the harness's clock, and no real time passes.
+    pub fn upstream_delay(mut self, delay: Duration) -> Self {
+        self.upstream_delay = delay;
         self
     }
 
@@ -107,11 +156,31 @@ impl Exchange {
         self.upstream_failure = Some(Failure { kind: kind.into(), status, message });
         self
     }
+
+    /// Has the client leave while the upstream is at work. Only `end` runs after that.
+    pub fn client_leaves(mut self) -> Self {
+        self.client_leaves = true;
+        self
+    }
+
+    /// Answers one of the filter's own calls to this upstream. Answers are used once each, in
+    /// order, and a call that finds none fails with `upstream_unreachable`.
+    pub fn call_answer(mut self, upstream: &str, answer: Reply) -> Self {
+        self.start.answers.push((upstream.into(), Ok(answer)));
+        self
+    }
+
+    /// As [`call_answer`](Self::call_answer), but the call fails, for example with
+    /// `upstream_timeout`.
+    pub fn call_failure(mut self, upstream: &str, kind: &str) -> Self {
+        self.start.answers.push((upstream.into(), Err(kind.into())));
+        self
+    }
 }
 
-fn add_line(message: &mut Message, name: &str, value: Vec<u8>) {
+fn add_line(lines: &mut Lines, name: &str, value: Vec<u8>) {
     let name = name.to_ascii_lowercase();
     if name == "content-length" || !is_gateway_owned(&name) {
-        message.headers.push((name, value));
+        lines.push((name, value));
     }
 }

@@ -1,34 +1,44 @@
 //! A scriptable filter for the gateway's own tests, on the raw bindings.
 //!
-//! Settings: `{configure: [STEP...], pre: [...], route: [...], error: [...], post: [...]}`. It asks
-//! for the phases that are given, and runs their steps in order.
+//! Settings: `{configure: [STEP...], pre: [...], route: [...], error: [...], post: [...],
+//! transform: [...], end: [...]}`. It asks for the phases that are given, and runs their steps in order.
 //!
 //! | Step | Does |
 //! |---|---|
 //! | `trap`, `panic` | executes `unreachable`; panics with "the probe panicked", logged as the SDK does |
 //! | `loop`, `hog`, `recurse` | spins, allocates, or grows the wasm call stack, for ever |
+//! | `leak: BYTES` | allocates this much and keeps it |
+//! | `strict` | from here on, a refusal is returned as the hook's error |
 //! | `fail: TEXT` | returns this error from the hook |
 //! | `reply: STATUS`, `set_status: STATUS` | |
 //! | `set_upstream`, `set_path`, `set_query`, `set_method`, `set_host`: `TEXT` | `set_query` also takes null |
 //! | `reserve_header: NAME`, `require_upstream: NAME` | |
 //! | `set_header`, `append_header`, `remove_header`: `{section, name, value}` | `section` is `request` (the default), `response`, `request_trailers` or `response_trailers`; `value` is text or a list of bytes |
 //! | `read_headers` | reads every request and response header, and writes each back |
+//! | `read_header: {section, name}` | notes every value |
 //! | `replace_body: TEXT` or `{side, content}` | `side` is `request` or `response` (the default) |
 //! | `flood_headers`, `flood_attributes` | adds 1 KiB entries until refused, then removes them. Headers go to the response if there is one |
 //! | `mark: TEXT` | appends to the attribute `marks`, with commas between |
 //! | `set_attribute: {name, value}` | |
 //! | `log: {message, count}` | logs at `info`, once by default |
 //! | `report` | sets the response header `x-probe` to the JSON below; with no response, the request header |
+//! | `log_report` | logs the same JSON |
+//! | `repeat: {times, do: [STEP...]}` | `#` in a key, or a metric's name or label, is the round's number |
 //! | `{if_header: NAME, do: [STEP...]}` | runs the steps if the request has the header |
+//!
+//! [`body::Step`] and [`service::Step`] have the steps for bodies, calls, the store, metrics and time.
 //!
 //! The report holds `phase`, `calls` (hooks that this instance has run, this one included), `route`,
 //! `method`, `scheme`, `host`, `path`, `query`, `status`, `attributes` and `captures` (maps), `client`
-//! (`address`, `listener`, `protocol`, `server_name`), `certificate`, `failure` and `outcomes`.
+//! (`address`, `listener`, `protocol`, `server_name`), `certificate`, `failure`, `elapsed_us`,
+//! `bytes_sent`, `outcomes`, and `notes`: what the steps of this exchange have read, in order.
 //!
 //! `outcomes` has, for each earlier step that the gateway could have refused, `ok` or the problem's
 //! kind: first those of `configure`, then those of this exchange, kept in the attribute `outcomes`.
 
+mod body;
 mod report;
+mod service;
 mod step;
 
 use std::cell::{Cell, RefCell};
@@ -39,6 +49,7 @@ use serde::Deserialize;
 use crate::exports::witgate::filter::hooks::{Guest, Phases};
 use crate::step::{Run, Step};
 use crate::witgate::filter::log;
+use crate::witgate::filter::types::Side;
 
 wit_bindgen::generate!({ path: "../../../wit", world: "plugin" });
 
@@ -50,6 +61,8 @@ struct Script {
     route: Option<Vec<Step>>,
     error: Option<Vec<Step>>,
     post: Option<Vec<Step>>,
+    transform: Option<Vec<Step>>,
+    end: Option<Vec<Step>>,
     #[serde(skip)]
     configure_outcomes: Vec<String>,
 }
@@ -76,6 +89,7 @@ impl Guest for Probe {
         phases.set(Phases::ROUTE, script.route.is_some());
         phases.set(Phases::ERROR, script.error.is_some());
         phases.set(Phases::POST, script.post.is_some());
+        phases.set(Phases::END, script.end.is_some());
         SCRIPTS.with_borrow_mut(|scripts| scripts.insert(filter, script));
         Ok(phases)
     }
@@ -94,6 +108,15 @@ impl Guest for Probe {
 
     fn post(filter: u32) -> Result<(), String> {
         hook(filter, "post", |script| &script.post)
+    }
+
+    fn transform(filter: u32, side: Side) -> Result<(), String> {
+        let phase = if side == Side::Request { "transform request" } else { "transform response" };
+        hook(filter, phase, |script| &script.transform)
+    }
+
+    fn end(filter: u32) -> Result<(), String> {
+        hook(filter, "end", |script| &script.end)
     }
 }
 

@@ -8,7 +8,8 @@ pub fn report(phase: &str, configure_outcomes: &[String]) -> String {
     let own = attributes::get("outcomes").unwrap_or_default();
     let outcomes = configure_outcomes.iter().map(String::as_str).chain(own.split_terminator(','));
     let mut attributes = attributes::entries();
-    attributes.retain(|(name, _)| name != "outcomes");
+    attributes.retain(|(name, _)| name != "outcomes" && name != "notes");
+    let notes = format!("[{}]", attributes::get("notes").unwrap_or_default());
     let report = json!({
         "phase": phase,
         "calls": CALLS.get(),
@@ -39,6 +40,9 @@ pub fn report(phase: &str, configure_outcomes: &[String]) -> String {
             "status": failure.status,
             "message": failure.message,
         })),
+        "elapsed_us": exchange::elapsed_us(),
+        "bytes_sent": exchange::bytes_sent(),
+        "notes": serde_json::from_str::<Value>(&notes).ok(),
         "outcomes": outcomes.collect::<Vec<_>>(),
     });
     let escape = |unit: u16| match u8::try_from(unit) {

@@ -1,6 +1,7 @@
 use std::hint::black_box;
 
 use serde::Deserialize;
+use serde_json::{Value, json};
 
 use crate::report::report;
 use crate::witgate::filter::headers::Section;
@@ -18,6 +19,8 @@ pub enum Step {
     Loop,
     Hog,
     Recurse,
+    Leak(usize),
+    Strict,
     Fail(String),
     Reply(u16),
     SetStatus(u16),
@@ -31,6 +34,7 @@ pub enum Step {
     SetHeader(Line),
     AppendHeader(Line),
     RemoveHeader(Line),
+    ReadHeader(Line),
     ReadHeaders,
     ReplaceBody(Body),
     FloodHeaders,
@@ -45,11 +49,20 @@ pub enum Step {
         count: Option<u32>,
     },
     Report,
+    LogReport,
+    Repeat {
+        times: usize,
+        r#do: Vec<Step>,
+    },
     #[serde(untagged)]
     If {
         if_header: String,
         r#do: Vec<Step>,
     },
+    #[serde(untagged)]
+    Body(crate::body::Step),
+    #[serde(untagged)]
+    Service(crate::service::Step),
 }
 
 #[derive(Deserialize)]
@@ -102,12 +115,14 @@ pub enum Body {
 pub struct Run<'a> {
     phase: &'a str,
     configure_outcomes: &'a [String],
+    is_strict: bool,
+    round: usize,
     pub outcomes: Vec<String>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(phase: &'a str, configure_outcomes: &'a [String]) -> Self {
-        Self { phase, configure_outcomes, outcomes: Vec::new() }
+        Self { phase, configure_outcomes, is_strict: false, round: 0, outcomes: Vec::new() }
     }
 
     pub fn steps(&mut self, steps: &[Step]) -> Result<(), String> {
@@ -125,34 +140,44 @@ impl<'a> Run<'a> {
                 black_box(Vec::<u8>::with_capacity(1 << 20)).leak();
             },
             Step::Recurse => _ = black_box(recurse(black_box(0))),
+            Step::Leak(size) => _ = black_box(Vec::<u8>::with_capacity(*size)).leak(),
+            Step::Strict => self.is_strict = true,
             Step::Fail(text) => return Err(text.clone()),
-            Step::Reply(status) => self.record(response::reply(*status)),
-            Step::SetStatus(status) => self.record(response::set_status(*status)),
-            Step::SetUpstream(name) => self.record(request::set_upstream(name)),
-            Step::SetPath(path) => self.record(request::set_path(path)),
-            Step::SetQuery(query) => self.record(request::set_query(query.as_deref())),
-            Step::SetMethod(method) => self.record(request::set_method(method)),
-            Step::SetHost(host) => self.record(request::set_host(host)),
-            Step::ReserveHeader(name) => self.record(setup::reserve_header(name)),
-            Step::RequireUpstream(name) => self.record(setup::require_upstream(name)),
+            Step::Reply(status) => self.record(response::reply(*status))?,
+            Step::SetStatus(status) => self.record(response::set_status(*status))?,
+            Step::SetUpstream(name) => self.record(request::set_upstream(name))?,
+            Step::SetPath(path) => self.record(request::set_path(path))?,
+            Step::SetQuery(query) => self.record(request::set_query(query.as_deref()))?,
+            Step::SetMethod(method) => self.record(request::set_method(method))?,
+            Step::SetHost(host) => self.record(request::set_host(host))?,
+            Step::ReserveHeader(name) => self.record(setup::reserve_header(name))?,
+            Step::RequireUpstream(name) => self.record(setup::require_upstream(name))?,
             Step::SetHeader(line) => {
-                self.record(headers::set(line.section, &line.name, line.value()))
+                self.record(headers::set(line.section, &line.name, line.value()))?;
             }
             Step::AppendHeader(line) => {
-                self.record(headers::append(line.section, &line.name, line.value()));
+                self.record(headers::append(line.section, &line.name, line.value()))?;
             }
-            Step::RemoveHeader(line) => self.record(headers::remove(line.section, &line.name)),
+            Step::RemoveHeader(line) => self.record(headers::remove(line.section, &line.name))?,
+            Step::ReadHeader(line) => {
+                note(
+                    headers::get_all(line.section, &line.name)
+                        .iter()
+                        .map(|value| show(value))
+                        .collect(),
+                );
+            }
             Step::ReadHeaders => {
                 [Section::Request, Section::Response].into_iter().for_each(rewrite)
             }
-            Step::ReplaceBody(body) => self.record(replace_body(body)),
+            Step::ReplaceBody(body) => self.record(replace_body(body))?,
             Step::FloodHeaders => self.record(flood(
                 |name, value| headers::append(latest_section(), name, value.as_bytes()),
                 |name| _ = headers::remove(latest_section(), name),
-            )),
-            Step::FloodAttributes => self.record(flood(attributes::set, attributes::remove)),
+            ))?,
+            Step::FloodAttributes => self.record(flood(attributes::set, attributes::remove))?,
             Step::Mark(text) => extend_attribute("marks", text),
-            Step::SetAttribute { name, value } => self.record(attributes::set(name, value)),
+            Step::SetAttribute { name, value } => self.record(attributes::set(name, value))?,
             Step::Log { message, count } => {
                 (0..count.unwrap_or(1)).for_each(|_| log::write(log::Level::Info, message, &[]));
             }
@@ -161,6 +186,17 @@ impl<'a> Run<'a> {
                 headers::set(latest_section(), "x-probe", report.as_bytes())
                     .map_err(|problem| problem.message)?;
             }
+            Step::LogReport => {
+                log::write(log::Level::Info, &report(self.phase, self.configure_outcomes), &[]);
+            }
+            Step::Repeat { times, r#do } => {
+                for round in 0..*times {
+                    self.round = round;
+                    self.steps(r#do)?;
+                }
+            }
+            Step::Body(step) => self.record(step.run())?,
+            Step::Service(step) => self.record(step.run(self.round))?,
             Step::If { if_header, r#do } => {
                 if headers::get(Section::Request, if_header).is_some() {
                     self.steps(r#do)?;
@@ -170,11 +206,26 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn record(&mut self, outcome: Result<(), Problem>) {
-        let outcome = outcome.map_or_else(|problem| problem.kind, |()| "ok".to_owned());
+    fn record(&mut self, outcome: Result<(), Problem>) -> Result<(), String> {
+        let outcome = match outcome {
+            Ok(()) => "ok".to_owned(),
+            Err(problem) if self.is_strict => return Err(problem.message),
+            Err(problem) => problem.kind,
+        };
         extend_attribute("outcomes", &outcome);
         self.outcomes.push(outcome);
+        Ok(())
     }
+}
+
+pub fn note(value: Value) {
+    extend_attribute("notes", &value.to_string());
+}
+
+/// Short text as it is, and anything else as its length.
+pub fn show(bytes: &[u8]) -> Value {
+    let text = std::str::from_utf8(bytes).ok().filter(|text| text.len() <= 256);
+    text.map_or_else(|| json!(bytes.len()), |text| json!(text))
 }
 
 /// Has no frame in linear memory, so it is the wasm call stack that runs out.
