@@ -26,14 +26,14 @@ const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(50);
 
 pub struct Admin {
     /// Digests are compared, so the time taken says nothing about the token.
-    authorization: Option<[u8; 32]>,
+    token: Option<[u8; 32]>,
     pub ready: AtomicBool,
 }
 
 impl Admin {
     pub fn new(config: &config::Admin) -> Self {
-        let digest = |token| Sha256::digest(format!("Bearer {token}")).into();
-        Self { authorization: config.token.as_ref().map(digest), ready: AtomicBool::new(true) }
+        let digest = |token| Sha256::digest(token).into();
+        Self { token: config.token.as_ref().map(digest), ready: AtomicBool::new(true) }
     }
 
     pub async fn serve(self: Arc<Self>, acceptor: Acceptor) {
@@ -84,8 +84,12 @@ impl Admin {
     }
 
     fn admits<B>(&self, request: &Request<B>) -> bool {
-        let shown = request.headers().get(AUTHORIZATION).map(|value| Sha256::digest(value).into());
-        self.authorization.is_none() || self.authorization == shown
+        let shown = request.headers().get(AUTHORIZATION).and_then(|value| {
+            let (scheme, token) = value.as_bytes().split_at_checked("bearer ".len())?;
+            let digest = Sha256::digest(token.trim_ascii_start());
+            scheme.eq_ignore_ascii_case(b"bearer ").then(|| digest.into())
+        });
+        self.token.is_none() || self.token == shown
     }
 }
 
