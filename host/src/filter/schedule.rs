@@ -18,6 +18,8 @@ use super::ticker::{TICK, Ticker};
 use crate::worker::PerWorker;
 
 const SHORT_TICKS: u64 = 8;
+/// Enough for nearly any hook to finish in, while one with a vast `cpu_time` starves no other.
+const LONG_TICKS: u64 = 500;
 
 #[derive(Debug, thiserror::Error)]
 pub enum OutOfTime {
@@ -112,7 +114,7 @@ pub struct Scheduler {
 struct Lanes {
     /// Held for one tick, so that a hook which is nearly done never waits out a loop.
     short: Mutex<()>,
-    /// Held to the end, so that under a flood some hooks finish rather than all time out,
+    /// Held for `LONG_TICKS`, so that under a flood some hooks finish rather than all time out,
     /// and only one at a time fills its memory.
     long: Mutex<()>,
 }
@@ -164,11 +166,16 @@ impl Scheduler {
         queued: &AtomicBool,
     ) -> F::Output {
         let lanes = self.lanes.local();
-        let (mut ticks, mut long_turn) = (0, None);
+        let (mut ticks, mut steps, mut long_turn) = (0, 0, None);
         loop {
             let mut _short_turn = None;
             if signals.preempted.swap(false, Relaxed) {
-                ticks += 1;
+                // A stream is judged by its latest chunk, not by its whole life.
+                let latest = signals.steps.load(Relaxed);
+                ticks = if std::mem::replace(&mut steps, latest) == latest { ticks + 1 } else { 1 };
+                if ticks % LONG_TICKS == 1 {
+                    long_turn = None;
+                }
                 // One tick can hit any guest by chance; two mean that it is slow.
                 queued.store(ticks > 1, Relaxed);
                 match ticks {
