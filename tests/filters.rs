@@ -1,10 +1,20 @@
 //! How filters run, seen through the scriptable `probe` plugin (tests/plugins/probe).
 
+mod calls;
 mod chain;
+mod compiling;
 mod context;
 mod edits;
+mod encodings;
+mod ending;
+mod instances;
 mod loading;
+mod metrics;
 mod sandbox;
+mod store;
+mod streams;
+mod system;
+mod whole_bodies;
 
 use std::fmt::Display;
 
@@ -28,6 +38,41 @@ fn probing(backend: impl Display, sandbox: &str, yaml: &str) -> Setup {
     Setup::new(&yaml).set("backend", backend)
 }
 
+/// As [`probing`], with an admin listener and one route whose only filter is `probe` with these
+/// settings: the inside of a YAML flow map.
+async fn scripted(backend: impl Display, sandbox: &str, script: &str) -> Gateway {
+    let filter = format!("probe: {{ {} }}", script.replace('\n', " "));
+    let routes = format!("routes: [{{ name: scripted, to: $backend, filters: [{filter}] }}]");
+    probing(backend, sandbox, &format!("admin: {{ bind: '127.0.0.1:0' }}\n{routes}")).start().await
+}
+
+/// Sends `half` as the start of a body, and closes the connection once the gate is open.
+async fn dying_backend(death: &Gate) -> Backend {
+    let death = death.clone();
+    Backend::raw(move |mut wire| {
+        let death = death.clone().pass();
+        async move {
+            wire.head().await;
+            wire.send("HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n").await;
+            death.await;
+        }
+    })
+    .await
+}
+
+/// A POST that ends with the trailer `x-sum: 7`, from a client that accepts trailers.
+fn with_trailer(content: &'static str) -> Call {
+    let (feed, body) = body::fed();
+    feed.data(content);
+    feed.trailers(&[("x-sum", "7")]);
+    call("POST", "/").header("te", "trailers").header("trailer", "x-sum").body(body)
+}
+
+async fn metrics(gateway: &Gateway) -> String {
+    let mut admin = gateway.address("admin").client(Protocol::Http1).await;
+    admin.get("/metrics").await.assert_status(200).text().to_owned()
+}
+
 /// What the probe's `report` step wrote.
 #[track_caller]
 fn report(headers: &Fields) -> Value {
@@ -37,4 +82,14 @@ fn report(headers: &Fields) -> Value {
 #[track_caller]
 fn marks(reply: &Reply) -> Value {
     report(&reply.headers)["attributes"]["marks"].take()
+}
+
+#[track_caller]
+fn notes(reply: &Reply) -> Value {
+    report(&reply.headers)["notes"].take()
+}
+
+#[track_caller]
+fn outcomes(reply: &Reply) -> Value {
+    report(&reply.headers)["outcomes"].take()
 }

@@ -3,9 +3,11 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod admin;
 mod bodies;
 mod bundled;
 mod config;
+mod examples;
 mod filters;
 mod headers;
 mod limits;

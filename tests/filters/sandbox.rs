@@ -76,6 +76,22 @@ async fn the_worker_keeps_answering_while_filters_loop() {
 }
 
 #[tokio::test]
+async fn a_long_hook_gets_its_turn_beside_one_that_never_ends() {
+    let script = "pre: [
+        { if_header: loop, do: [log: { message: spinning }, loop] },
+        repeat: { times: 50, do: [flood_headers] }, reply: 204]";
+    let gateway = scripted(DeadPort::refusing(), "cpu_time: 1h, timeout: 1h", script).await;
+    let long = async {
+        gateway.logged(&["spinning"]).await;
+        gateway.get("/").await
+    };
+    tokio::select! {
+        reply = gateway.send(provoke("loop")) => panic!("{reply:?}"),
+        reply = long => assert_eq!(reply.status, 204),
+    }
+}
+
+#[tokio::test]
 async fn a_client_that_leaves_during_a_hook_frees_its_instance() {
     let backend = Backend::echo().await;
     let sandbox = "cpu_time: 1h, timeout: 1h, max_instances: 1, acquire_timeout: 100ms";

@@ -66,6 +66,11 @@ impl Feed {
         self.push(Frame::trailers(fields.iter().map(parse).collect::<HeaderMap>()));
     }
 
+    /// Fails the body, which on HTTP/2 resets its stream.
+    pub fn abort(self) {
+        let _ = self.0.send(Err(io::ErrorKind::ConnectionAborted.into()));
+    }
+
     /// Waits until the connection has dropped the body.
     pub async fn abandoned(&self) {
         within("a body to be dropped", self.0.closed()).await;

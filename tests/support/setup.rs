@@ -89,7 +89,8 @@ pub async fn check(yaml: &str) -> Outcome {
     Setup::new(yaml).check().await
 }
 
-fn plugins() -> PathBuf {
+/// The folder of the built test plugins.
+pub fn plugins() -> PathBuf {
     let folder = Path::new(BINARY).ancestors().nth(2).unwrap().join("plugins");
     assert!(folder.is_dir(), "{} is missing: run `cargo xtask plugins`", folder.display());
     folder

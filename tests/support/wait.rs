@@ -50,6 +50,10 @@ pub async fn plateau(read: impl Fn() -> usize) -> usize {
 pub struct Gate(watch::Sender<bool>);
 
 impl Gate {
+    pub fn opened() -> Self {
+        Self(watch::Sender::new(true))
+    }
+
     pub fn open(&self) {
         self.0.send_replace(true);
     }
