@@ -19,7 +19,16 @@ macro_rules! bundled {
     };
 }
 
-pub static ALL: &[Bundled] = &[bundled!("api-key"), bundled!("headers"), bundled!("respond")];
+pub static ALL: &[Bundled] = &[
+    bundled!("api-key"),
+    bundled!("cors"),
+    bundled!("headers"),
+    bundled!("ip-filter"),
+    Bundled { cpu_time: Some(Period::secs(2)), ..bundled!("json-body") },
+    bundled!("rate-limit"),
+    bundled!("respond"),
+    Bundled { cpu_time: Some(Period::secs(1)), ..bundled!("rewrite") },
+];
 
 pub fn find(name: &str) -> Option<&'static Bundled> {
     ALL.iter().find(|bundled| bundled.name == name)

@@ -1,0 +1,53 @@
+use serde::Deserialize;
+
+/// Methods or header names, joined as in a header. `*` is any.
+#[derive(Default, Deserialize)]
+#[serde(try_from = "Vec<String>")]
+pub struct Names(String);
+
+impl TryFrom<Vec<String>> for Names {
+    type Error = &'static str;
+
+    fn try_from(names: Vec<String>) -> Result<Self, Self::Error> {
+        if names.iter().any(|name| name == "*") {
+            return Ok(Self::any());
+        }
+        let fits = |c: char| c.is_ascii_alphanumeric() || "!#$%&'+-.^_`|~".contains(c);
+        if names.iter().any(|name| name.is_empty() || !name.chars().all(fits)) {
+            return Err("expected a list of whole names, or `*`");
+        }
+        Ok(Self(names.join(", ")))
+    }
+}
+
+impl Names {
+    pub fn any() -> Self {
+        Self("*".into())
+    }
+
+    pub fn is_any(&self) -> bool {
+        self.0 == "*"
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn make_uppercase(&mut self) {
+        self.0.make_ascii_uppercase();
+    }
+
+    /// What to tell a browser that asks for these names, if all are allowed. It is never `*`,
+    /// which covers neither `Authorization` nor a request with credentials.
+    pub fn allow<'a>(&'a self, asked: &'a str) -> Option<&'a str> {
+        if self.is_any() {
+            return Some(asked);
+        }
+        let is_listed = |name| items(&self.0).any(|listed| listed.eq_ignore_ascii_case(name));
+        items(asked).all(is_listed).then_some(&self.0)
+    }
+}
+
+pub fn items(list: &str) -> impl Iterator<Item = &str> {
+    list.split(',').map(str::trim).filter(|item| !item.is_empty())
+}

@@ -1,0 +1,173 @@
+//! `rewrite`: changes the request's path, query, host and method, and the redirects that come back.
+
+mod host;
+mod location;
+mod path;
+mod query;
+mod regex;
+
+use serde::Deserialize;
+use witgate_sdk::{
+    Error, Filter, Flow, Phase, Reply, Request, Response, Result, Setup, Template, url,
+};
+
+use crate::location::Location;
+use crate::path::{PathTemplate, Prefix};
+use crate::query::QueryEdits;
+use crate::regex::Substitution;
+
+/// The edits run in the order of these fields.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Rewrite {
+    path: Option<PathTemplate>,
+    strip_prefix: Option<Prefix>,
+    regex: Vec<Substitution>,
+    add_prefix: Option<PathTemplate>,
+    query: QueryEdits,
+    host: Option<Template>,
+    method: Option<String>,
+    location: Location,
+}
+
+/// A request's new parts. All are worked out before any is set, so templates see the old ones.
+#[derive(Default)]
+struct Plan {
+    path: Option<String>,
+    stripped: String,
+    added: String,
+    query: Option<String>,
+    host: Option<String>,
+}
+
+impl Filter for Rewrite {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        for rule in &mut self.regex {
+            path::check_text(&rule.replacement).map_err(|why| Error::setting("regex", why))?;
+            rule.replacement = url::encode_path(&rule.replacement);
+        }
+        if self.host.as_ref().and_then(Template::as_constant).is_some_and(|it| !host::is_valid(it))
+        {
+            return Err(Error::setting("host", "expected HOST or HOST:PORT"));
+        }
+        if let Some(method) = &mut self.method {
+            method.make_ascii_uppercase();
+            let is_word = method.chars().all(|c| c.is_ascii_alphabetic() || "-_".contains(c));
+            if !is_word || !(1..=64).contains(&method.len()) || method == "CONNECT" {
+                return Err(Error::setting("method", "not a method that can be forwarded"));
+            }
+        }
+        let edits_request = self.edits_path()
+            || !self.query.is_empty()
+            || self.host.is_some()
+            || self.method.is_some();
+        match self.location {
+            Location::Keep if !edits_request => return Err(Error::new("give at least one edit")),
+            Location::Keep => setup.skip(Phase::Post),
+            Location::Substitute(_) if !edits_request => setup.skip(Phase::Pre),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        // The settings were checked at load, so what the gateway refuses came from the client.
+        let status = match self.plan(request).map(|plan| self.apply(plan, request)) {
+            Some(Ok(())) => return Ok(Flow::Continue),
+            Some(Err(error)) => match error.kind() {
+                Some("invalid") => 400,
+                Some("limit") => 414,
+                _ => return Err(error),
+            },
+            None => 400,
+        };
+        Ok(refusal(status).into())
+    }
+
+    fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        let Some(old) = response.header("location") else { return Ok(()) };
+        let new = match &self.location {
+            Location::Keep => None,
+            Location::MapBack(hosts) => location::map_back(&old, hosts, request),
+            Location::Substitute(rule) => Some(rule.apply(&old).into()),
+        };
+        let Some(new) = new.filter(|new| *new != old) else { return Ok(()) };
+        match response.headers().set("location", new) {
+            Err(error) if error.kind() == Some("limit") => response.replace(refusal(414)),
+            outcome => outcome,
+        }
+    }
+}
+
+impl Rewrite {
+    fn edits_path(&self) -> bool {
+        self.path.is_some()
+            || self.strip_prefix.is_some()
+            || !self.regex.is_empty()
+            || self.add_prefix.is_some()
+    }
+
+    /// None if the request lacks a value that is needed, or its prefix is ambiguous.
+    fn plan(&self, request: &Request) -> Option<Plan> {
+        let mut plan = if self.edits_path() { self.plan_path(request)? } else { Plan::default() };
+        if !self.query.is_empty() {
+            plan.query = self.query.apply(request);
+        }
+        if let Some(host) = &self.host {
+            plan.host = Some(String::from_utf8(host.render_header_value(request)?.into()).ok()?);
+        }
+        Some(plan)
+    }
+
+    fn plan_path(&self, request: &Request) -> Option<Plan> {
+        let whole =
+            self.path.as_ref().map_or_else(|| Some(request.path()), |it| it.render(request))?;
+        let (stripped, rest) =
+            self.strip_prefix.as_ref().map_or(Some(("", whole.as_str())), |it| it.split(&whole))?;
+        let rest =
+            (self.regex.iter()).fold(path::rooted(rest), |it, rule| path::rooted(&rule.apply(&it)));
+        let added =
+            self.add_prefix.as_ref().map_or(Some(String::new()), |it| it.render(request))?;
+        let added = added.trim_end_matches('/');
+        // `/api` becomes `/v2`, and only `/api/` becomes `/v2/`.
+        let is_bare = stripped == whole && rest == "/" && !added.is_empty();
+        let path = Some(if is_bare { added.into() } else { format!("{added}{rest}") });
+        Some(Plan { path, stripped: stripped.into(), added: added.into(), ..Plan::default() })
+    }
+
+    fn apply(&self, plan: Plan, request: &mut Request) -> Result<()> {
+        if let Some(path) = &plan.path {
+            request.set_path(path)?;
+        }
+        if let Some(query) = plan.query.as_deref() {
+            request.set_query(Some(query).filter(|query| !query.is_empty()))?;
+        }
+        if let Some(host) = &plan.host {
+            request.set_host(host)?;
+        }
+        // A browser sends a preflight unasked: as a POST or a DELETE, it would act.
+        if let Some(method) = self.method.as_ref().filter(|_| !is_preflight(request)) {
+            request.set_method(method)?;
+        }
+        if let Location::MapBack(_) = self.location {
+            location::note(request, &plan.stripped, &plan.added, &plan.host.unwrap_or_default())?;
+        }
+        Ok(())
+    }
+}
+
+fn is_preflight(request: &Request) -> bool {
+    let has = |name| request.headers().get(name).is_some();
+    request.method() == "OPTIONS" && has("origin") && has("access-control-request-method")
+}
+
+fn refusal(status: u16) -> Reply {
+    Reply::new(status)
+        .header("content-type", "text/plain; charset=utf-8")
+        .body("this request cannot be rewritten to a valid URL\n")
+}
+
+witgate_sdk::export!(Rewrite);
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,143 @@
+//! Turns the upstream's redirects into ones that the client can follow.
+
+use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Deserializer, MapAccess, Visitor};
+use witgate_sdk::{Error, Request, Result, url};
+
+use crate::host;
+use crate::regex::Substitution;
+
+/// A line for each filter that has yet to map the response. Hooks unwind, so it is a stack.
+const NOTES: &str = "rewrite.notes";
+
+#[derive(Default)]
+pub enum Location {
+    #[default]
+    Keep,
+    /// With the names that the upstream has for itself.
+    MapBack(Vec<String>),
+    Substitute(Substitution),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    hosts: Option<Vec<String>>,
+    regex: Option<String>,
+    replacement: Option<String>,
+}
+
+impl TryFrom<Settings> for Location {
+    type Error = Error;
+
+    fn try_from(settings: Settings) -> Result<Self> {
+        match (settings.hosts, settings.regex, settings.replacement) {
+            (Some(hosts), None, None) if hosts.iter().all(|it| it == "*" || host::is_valid(it)) => {
+                Ok(Self::MapBack(hosts))
+            }
+            (Some(_), None, None) => {
+                Err(Error::setting("hosts", "expected HOST, HOST:PORT or `*`"))
+            }
+            (None, Some(_), Some(text)) if text.contains(char::is_control) => {
+                Err(Error::setting("replacement", "must not hold a control character"))
+            }
+            (None, Some(regex), Some(text)) => {
+                Substitution::new(&regex, text).map(Self::Substitute)
+            }
+            _ => Err(Error::new("give either `hosts`, or `regex` and `replacement`")),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Location {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Forms;
+
+        impl<'de> Visitor<'de> for Forms {
+            type Value = Location;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("true, false or a map")
+            }
+
+            fn visit_bool<E>(self, on: bool) -> Result<Location, E> {
+                Ok(if on { Location::MapBack(Vec::new()) } else { Location::Keep })
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Location, A::Error> {
+                let settings = Settings::deserialize(MapAccessDeserializer::new(map))?;
+                settings.try_into().map_err(serde::de::Error::custom)
+            }
+        }
+
+        deserializer.deserialize_any(Forms)
+    }
+}
+
+/// Notes what [`map_back`] has to undo.
+pub fn note(request: &Request, stripped: &str, added: &str, host: &str) -> Result<()> {
+    // A browser would take `//name` or `/\name` for another site.
+    let segments = stripped.split('/').filter(|segment| !segment.is_empty());
+    let stripped: String = segments.flat_map(|segment| ["/", segment]).collect();
+    let earlier = request.attributes().get(NOTES).unwrap_or_default();
+    let notes = format!("{earlier}\n{} {added} {host}", url::encode_path(&stripped));
+    request.attributes().try_set(NOTES, notes)
+}
+
+/// None if the request was answered before it could be rewritten.
+fn take_note(request: &Request) -> Option<String> {
+    let notes = request.attributes().get(NOTES)?;
+    let (earlier, last) = notes.rsplit_once('\n')?;
+    request.attributes().set(NOTES, earlier);
+    Some(last.to_owned())
+}
+
+/// None for a location that is relative to the request's path, or on another site.
+pub fn map_back(location: &str, hosts: &[String], request: &Request) -> Option<String> {
+    let note = take_note(request)?;
+    let [stripped, added, upstream_host] = *note.split(' ').collect::<Vec<_>>() else {
+        return None;
+    };
+    let client_host = request.host();
+    let own = hosts.iter().map(String::as_str).chain([&client_host, upstream_host]);
+    let mut own = own.filter(|host| !host.is_empty());
+    let (authority, target) = split_authority(location);
+    let is_own = match authority {
+        Some(found) => own.any(|host| names(host, found)),
+        None => target.starts_with('/'),
+    };
+    if !is_own {
+        return None;
+    }
+    let ends_segment = |rest: &&str| rest.is_empty() || rest.starts_with(['/', '?', '#']);
+    let target = match target.strip_prefix(added).filter(ends_segment) {
+        Some(rest) => crate::path::rooted(&format!("{stripped}{rest}")),
+        None => target.to_owned(),
+    };
+    let needs_origin = authority.is_some() || target.starts_with("//") || target.starts_with("/\\");
+    match (needs_origin, client_host.is_empty()) {
+        (false, _) => Some(target),
+        (true, false) => Some(format!("{}://{client_host}{target}", request.scheme())),
+        (true, true) => None,
+    }
+}
+
+fn split_authority(url: &str) -> (Option<&str>, &str) {
+    let is_web =
+        |scheme: &str| ["", "http:", "https:"].iter().any(|it| it.eq_ignore_ascii_case(scheme));
+    match url.split_once("//").filter(|(scheme, _)| is_web(scheme)) {
+        Some((_, rest)) => {
+            let (authority, target) =
+                rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
+            (Some(authority), target)
+        }
+        None => (None, url),
+    }
+}
+
+/// A host without a port stands for every port.
+fn names(host: &str, authority: &str) -> bool {
+    let (without_port, _) = host::split_port(authority);
+    host == "*" || host.eq_ignore_ascii_case(authority) || host.eq_ignore_ascii_case(without_port)
+}

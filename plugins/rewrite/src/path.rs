@@ -1,0 +1,102 @@
+use serde::Deserialize;
+use witgate_sdk::{Error, Request, Result, Template, url};
+
+/// What `strip_prefix` takes off.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+pub enum Prefix {
+    Count(usize),
+    /// Decoded segments.
+    Literal(Vec<Vec<u8>>),
+}
+
+impl TryFrom<String> for Prefix {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if !text.starts_with('/') {
+            let expected = "expected a number of segments, or a path that starts with `/`";
+            return text.parse().map(Self::Count).map_err(|_| expected);
+        }
+        if text.contains(['*', '{', '?', ';']) {
+            return Err(
+                "a literal prefix has no wildcard, placeholder or parameter; count segments",
+            );
+        }
+        Ok(Self::Literal(text.split('/').filter(|it| !it.is_empty()).map(name).collect()))
+    }
+}
+
+impl Prefix {
+    /// Cuts a path after the prefix, counting segments as the router does when it rescues
+    /// `//api/x` or `/api;v=1/x`. None if there is no telling where the prefix ends.
+    pub fn split<'a>(&self, path: &'a str) -> Option<(&'a str, &'a str)> {
+        let (count, names) = match self {
+            Self::Count(count) => (*count, &[][..]),
+            Self::Literal(names) => (names.len(), names.as_slice()),
+        };
+        let mut rest = path;
+        for index in 0..count {
+            let start = rest.trim_start_matches('/');
+            let Some(segment) = start.split('/').next().filter(|it| !it.is_empty()) else { break };
+            let found = name(segment);
+            // `;x` is a segment to the pattern `/{a}/**`, and none to `/api/**`.
+            if found.is_empty() {
+                return None;
+            }
+            if names.get(index).is_some_and(|expected| *expected != found) {
+                return Some(("", path));
+            }
+            rest = start.strip_prefix(segment)?;
+            if index + 1 < names.len() && rest.trim_start_matches('/').is_empty() {
+                return Some(("", path));
+            }
+        }
+        Some((path.strip_suffix(rest)?, rest))
+    }
+}
+
+/// A segment, decoded and without its parameters.
+fn name(segment: &str) -> Vec<u8> {
+    url::decode(segment).into_iter().take_while(|byte| *byte != b';').collect()
+}
+
+/// A template whose own text may stand in a path.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+pub struct PathTemplate(Template);
+
+impl TryFrom<String> for PathTemplate {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        check_text(&text).map_err(Error::new)?;
+        text.parse().map(Self)
+    }
+}
+
+impl PathTemplate {
+    /// None if a value is missing: without its segment, the path would name something else.
+    pub fn render(&self, request: &Request) -> Option<String> {
+        self.0.render_header_value(request)?;
+        Some(self.0.render_path(request))
+    }
+}
+
+/// Finds at load what the gateway would refuse on every request.
+pub fn check_text(text: &str) -> Result<(), &'static str> {
+    if text.contains('?') {
+        return Err("a path has no `?`; edit the query with `query`");
+    }
+    if text.contains(char::is_control) || text.contains("%00") {
+        return Err("a path cannot have a control character or `%00`");
+    }
+    if text.split('/').any(|segment| matches!(name(segment).as_slice(), b"." | b"..")) {
+        return Err("a path cannot have a `.` or `..` segment");
+    }
+    Ok(())
+}
+
+pub fn rooted(path: &str) -> String {
+    if path.starts_with('/') { path.to_owned() } else { format!("/{path}") }
+}

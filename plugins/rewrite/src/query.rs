@@ -1,0 +1,92 @@
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use witgate_sdk::{Request, Template, url};
+
+use crate::regex::Substitution;
+
+/// The edits of the query. They run in the order of these fields.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct QueryEdits {
+    rename: IndexMap<String, String>,
+    remove: Vec<String>,
+    rewrite: IndexMap<String, Vec<Substitution>>,
+    set: IndexMap<String, Template>,
+    add: IndexMap<String, Vec<Template>>,
+}
+
+/// `NAME=VALUE` as it is spelled, with the name decoded.
+struct Param<'a> {
+    name: Cow<'a, [u8]>,
+    text: Cow<'a, str>,
+}
+
+impl<'a> Param<'a> {
+    fn parse(text: &'a str) -> Self {
+        let name = text.split('=').next().unwrap_or_default();
+        let is_plain = !name.contains(['%', '+']);
+        let name = if is_plain { name.as_bytes().into() } else { url::decode_query(name).into() };
+        Self { name, text: text.into() }
+    }
+
+    /// Without a value it is a bare name.
+    fn new(name: &'a str, encoded_value: Option<&str>) -> Self {
+        let mut text = url::encode(name);
+        text.extend(encoded_value.into_iter().flat_map(|value| ["=", value]));
+        Self { name: name.as_bytes().into(), text: text.into() }
+    }
+
+    fn is(&self, name: &str) -> bool {
+        *self.name == *name.as_bytes()
+    }
+
+    fn value(&self) -> Option<&str> {
+        self.text.split_once('=').map(|(_, value)| value)
+    }
+}
+
+impl QueryEdits {
+    pub fn is_empty(&self) -> bool {
+        self.remove.is_empty()
+            && self.rename.len() + self.rewrite.len() + self.set.len() + self.add.len() == 0
+    }
+
+    /// Returns the new query, or None if it is the old one.
+    pub fn apply(&self, request: &Request) -> Option<String> {
+        let query = request.query().unwrap_or_default();
+        let params = query.split('&').filter(|_| !query.is_empty());
+        let mut params: Vec<_> = params.map(Param::parse).collect();
+        for (from, to) in self.rename.iter().filter(|(from, to)| from != to) {
+            // Otherwise the client's own `to` would compete with the renamed one.
+            params.retain(|param| !param.is(to));
+            for param in params.iter_mut().filter(|param| param.is(from)) {
+                *param = Param::new(to, param.value());
+            }
+        }
+        params.retain(|param| !self.remove.iter().any(|name| param.is(name)));
+        for (name, rules) in &self.rewrite {
+            for param in params.iter_mut().filter(|param| param.is(name)) {
+                let old = url::decode_query(param.value().unwrap_or_default());
+                let old = String::from_utf8_lossy(&old);
+                let new = rules.iter().fold(old.to_string(), |it, rule| rule.apply(&it).into());
+                if new != old {
+                    *param = Param::new(name, Some(&url::encode(new)));
+                }
+            }
+        }
+        let fill =
+            |name, value: &Template| Param::new(name, Some(&value.render_query_value(request)));
+        for (name, value) in &self.set {
+            let first = params.iter().position(|param| param.is(name));
+            params.retain(|param| !param.is(name));
+            params.insert(first.unwrap_or(params.len()), fill(name, value));
+        }
+        for (name, values) in &self.add {
+            params.extend(values.iter().map(|value| fill(name, value)));
+        }
+        let edited = params.iter().map(|param| &*param.text).collect::<Vec<_>>().join("&");
+        (edited != query).then_some(edited)
+    }
+}

@@ -1,0 +1,51 @@
+use std::borrow::Cow;
+
+use regex_lite::Regex;
+use serde::Deserialize;
+use witgate_sdk::{Error, Result};
+
+#[derive(Deserialize)]
+struct Settings {
+    regex: String,
+    replacement: String,
+}
+
+/// A regex, and what replaces each of its matches.
+#[derive(Deserialize)]
+#[serde(try_from = "Settings")]
+pub struct Substitution {
+    regex: Regex,
+    pub replacement: String,
+}
+
+impl TryFrom<Settings> for Substitution {
+    type Error = Error;
+
+    fn try_from(Settings { regex, replacement }: Settings) -> Result<Self> {
+        Self::new(&regex, replacement)
+    }
+}
+
+impl Substitution {
+    pub fn new(regex: &str, replacement: String) -> Result<Self> {
+        let regex =
+            Regex::new(regex).map_err(|error| Error::new(format_args!("bad pattern: {error}")))?;
+        let numbers = (0..regex.captures_len()).map(|number| number.to_string());
+        let groups: Vec<_> =
+            regex.capture_names().flatten().map(String::from).chain(numbers).collect();
+        // An unknown group would be empty, without a word.
+        let references = Regex::new(r"\$(?:\$|\{([^}]*)\}|(\w+))")?;
+        let is_sound = references
+            .captures_iter(&replacement)
+            .filter_map(|reference| reference.get(1).or(reference.get(2)))
+            .all(|name| groups.iter().any(|group| group == name.as_str()));
+        if !is_sound {
+            return Err(Error::new("the regex has no such group; write `${1}x` for `$1x`"));
+        }
+        Ok(Self { regex, replacement })
+    }
+
+    pub fn apply<'a>(&self, text: &'a str) -> Cow<'a, str> {
+        self.regex.replace_all(text, &self.replacement)
+    }
+}
