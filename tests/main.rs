@@ -4,15 +4,18 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod admin;
+mod basic_auth;
 mod bodies;
 mod bundled;
 mod config;
 mod cors;
 mod examples;
 mod filters;
+mod forward_auth;
 mod headers;
 mod ip_filter;
 mod json_body;
+mod jwt;
 mod limits;
 mod listeners;
 mod peers;

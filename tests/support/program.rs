@@ -1,6 +1,6 @@
 //! Programs that run to their end.
 
-use std::process::Stdio;
+use std::{path::Path, process::Stdio};
 
 use tokio::process::Command;
 
@@ -39,6 +39,18 @@ pub async fn curl(arguments: &[&str]) -> Outcome {
 
 pub async fn nghttp(arguments: &[&str]) -> Outcome {
     finish(Command::new("nghttp").args(arguments)).await
+}
+
+pub async fn htpasswd(arguments: &[&str]) -> Outcome {
+    finish(Command::new("htpasswd").args(arguments)).await
+}
+
+/// Runs a script under `tests/`, with the packages that `cargo xtask test` has installed.
+pub async fn python(script: &str, arguments: &[&str]) -> Outcome {
+    let interpreter = Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("venv/bin/python");
+    assert!(interpreter.exists(), "{} is missing: run `cargo xtask test`", interpreter.display());
+    let script = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("tests").join(script);
+    finish(Command::new(interpreter).arg(script).args(arguments)).await
 }
 
 pub(super) async fn finish(command: &mut Command) -> Outcome {

@@ -8,10 +8,12 @@ use anyhow::{Context, Result};
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
-use crate::{plugins, project, wasm};
+use crate::{plugins, project, python, wasm};
 
 const DEBIAN_PACKAGES: &[Package] =
     &[Package::new("git", "git"), Package::new("shellcheck", "shellcheck")];
+
+const PYTHON_PACKAGES: &[&str] = &["ruff==0.17.8"];
 
 const DEBIAN_CLIPPY: &str = "/usr/bin/cargo-clippy";
 
@@ -20,9 +22,10 @@ const ENVOY_FILTER: &[&str] = &["--manifest-path", "xtask/envoy-filter/Cargo.tom
 
 pub fn run() -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
+    python::install(PYTHON_PACKAGES)?;
     install_component("fmt", "rustfmt")?;
     install_component("clippy", "clippy")?;
-    command::all([rustfmt(), shellcheck(), clippy(), clippy_for_wasm()])
+    command::all([rustfmt(), shellcheck(), ruff(), clippy(), clippy_for_wasm()])
 }
 
 /// rustup's minimal profile, usual in containers, has neither rustfmt nor clippy.
@@ -86,6 +89,14 @@ fn debian_clippy() -> Command {
         ("RUSTC_BOOTSTRAP", "1"),
     ]);
     clippy
+}
+
+fn ruff() -> Result<()> {
+    let ruff = |arguments: &[&str]| {
+        let mut ruff = Command::new(python::bin_dir().join("ruff"));
+        ruff.args(arguments).current_dir(project::root()).run()
+    };
+    command::all([ruff(&["format", "--check"]), ruff(&["check"])])
 }
 
 fn shellcheck() -> Result<()> {

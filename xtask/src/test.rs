@@ -7,6 +7,7 @@ use crate::debian::{self, Package};
 use crate::{plugins, project, python};
 
 const DEBIAN_PACKAGES: &[Package] = &[
+    Package::new("apache2-utils", "htpasswd"),
     Package::new("curl", "curl"),
     Package::new("nghttp2-client", "nghttp"),
     Package::new("nginx", "nginx").with_service("nginx"),
@@ -14,7 +15,7 @@ const DEBIAN_PACKAGES: &[Package] = &[
 ];
 
 /// Each is written `name==version`. Tests find their programs on `PATH`.
-const PYTHON_PACKAGES: &[&str] = &[];
+const PYTHON_PACKAGES: &[&str] = &["cryptography==51.0.1", "PyJWT==2.15.1"];
 
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;

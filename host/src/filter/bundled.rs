@@ -21,10 +21,13 @@ macro_rules! bundled {
 
 pub static ALL: &[Bundled] = &[
     bundled!("api-key"),
+    Bundled { cpu_time: Some(Period::secs(5)), ..bundled!("basic-auth") },
     bundled!("cors"),
+    bundled!("forward-auth"),
     bundled!("headers"),
     bundled!("ip-filter"),
     Bundled { cpu_time: Some(Period::secs(2)), ..bundled!("json-body") },
+    Bundled { cpu_time: Some(Period::secs(1)), ..bundled!("jwt") },
     bundled!("rate-limit"),
     bundled!("respond"),
     Bundled { cpu_time: Some(Period::secs(1)), ..bundled!("rewrite") },

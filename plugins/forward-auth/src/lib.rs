@@ -1,0 +1,130 @@
+//! `forward-auth`: admits a request that another service approves.
+
+mod question;
+
+use serde::Deserialize;
+use witgate_sdk::http::{Answer, Call};
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Period, Reply, Request, Result, Setup, log};
+
+#[derive(Deserialize)]
+struct ForwardAuth {
+    upstream: String,
+    path: Option<String>,
+    method: Option<String>,
+    timeout: Option<Period>,
+    request_headers: Option<Vec<HeaderName>>,
+    #[serde(default)]
+    copy_headers: Vec<HeaderName>,
+    user_header: Option<HeaderName>,
+    identity_header: Option<HeaderName>,
+}
+
+impl Filter for ForwardAuth {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.require_upstream(&self.upstream).map_err(|why| Error::setting("upstream", why))?;
+        self.check_call()?;
+        // The client's credentials must reach the service, which may exchange them for others.
+        for name in self.vouched().filter(|name| !matches!(&***name, "authorization" | "cookie")) {
+            if self.request_headers.iter().flatten().any(|sent| sent == name) {
+                let clash = format_args!("`{name}` comes from the service, never from the client");
+                return Err(Error::setting("request_headers", clash));
+            }
+            setup.reserve_header(name)?;
+        }
+        Ok(())
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        let mut call = Call::new(&self.upstream, self.method(), self.path());
+        if let Some(timeout) = self.timeout {
+            call = call.timeout(timeout.get());
+        }
+        let call = question::describe(request, self.request_headers.as_deref(), call);
+        let outcome = match call.send() {
+            Ok(answer) if (200..300).contains(&answer.status) => self.admit(request, &answer),
+            Ok(answer) if answer.status >= 300 => return Ok(relay(answer).into()),
+            Ok(answer) => {
+                Ok(self.unanswered(&Error::new(format_args!("status {}", answer.status))))
+            }
+            Err(error) if error.kind() == Some("limit") => Err(error),
+            Err(error) => Ok(self.unanswered(&error)),
+        };
+        match outcome {
+            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            outcome => outcome,
+        }
+    }
+}
+
+impl ForwardAuth {
+    fn admit(&self, request: &mut Request, answer: &Answer) -> Result<Flow> {
+        let headers = request.headers();
+        for name in self.vouched() {
+            headers.remove(name)?;
+        }
+        for (name, value) in &answer.headers {
+            if self.copy_headers.iter().any(|copied| **copied == **name) {
+                headers.append(name, value)?;
+            }
+        }
+        let source = self.user_header.as_deref().or(self.identity_header.as_deref());
+        if let Some((_, user)) = answer.headers.iter().find(|(name, _)| Some(&**name) == source) {
+            request.attributes().try_set("user", String::from_utf8_lossy(user))?;
+            if let Some(identity) = &self.identity_header {
+                headers.set(identity, user)?;
+            }
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn unanswered(&self, error: &Error) -> Flow {
+        let fields = [("upstream", &*self.upstream), ("reason", &error.to_string())];
+        log::warn("no answer from the service", &fields);
+        let is_late = matches!(error.kind(), Some("upstream_timeout" | "connect_timeout"));
+        Reply::new(if is_late { 504 } else { 503 })
+            .header("content-type", "text/plain; charset=utf-8")
+            .body("access cannot be checked at the moment\n")
+            .into()
+    }
+
+    fn check_call(&self) -> Result<()> {
+        let is_legal = |byte: u8| byte.is_ascii_graphic() && !b"#<>`".contains(&byte);
+        if !self.path().starts_with('/') || !self.path().bytes().all(is_legal) {
+            return Err(Error::setting("path", "expected a percent-encoded path, from `/` on"));
+        }
+        let is_word = self.method().bytes().all(|byte| byte.is_ascii_uppercase());
+        if !is_word || matches!(self.method(), "" | "CONNECT") {
+            return Err(Error::setting("method", "expected one such as GET or POST, in capitals"));
+        }
+        if self.timeout.is_some_and(|timeout| timeout.get().is_zero()) {
+            return Err(Error::setting("timeout", "must be longer than 0s"));
+        }
+        Ok(())
+    }
+
+    fn vouched(&self) -> impl Iterator<Item = &HeaderName> {
+        self.copy_headers.iter().chain(&self.user_header).chain(&self.identity_header)
+    }
+
+    fn path(&self) -> &str {
+        self.path.as_deref().unwrap_or("/")
+    }
+
+    fn method(&self) -> &str {
+        self.method.as_deref().unwrap_or("GET")
+    }
+}
+
+/// The service's refusal, less the headers that were about its own connection and framing.
+fn relay(answer: Answer) -> Reply {
+    let lines = answer.headers.into_iter();
+    lines
+        .filter(|(name, _)| name != "trailer" && name.parse::<HeaderName>().is_ok())
+        .fold(Reply::new(answer.status), |reply, (name, value)| reply.header(&name, value))
+        .body(answer.body)
+}
+
+witgate_sdk::export!(ForwardAuth);
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,37 @@
+//! What the service is told about a request.
+
+use witgate_sdk::http::Call;
+use witgate_sdk::{HeaderName, Request};
+
+/// Adds the client's headers, or only the `chosen` ones, and the facts that it cannot forge.
+pub fn describe(request: &Request, chosen: Option<&[HeaderName]>, call: Call) -> Call {
+    let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
+    let facts = [
+        ("x-forwarded-method", Some(request.method())),
+        ("x-forwarded-uri", Some(request.path() + &query)),
+        ("x-forwarded-host", Some(request.host())),
+        ("x-forwarded-proto", Some(request.scheme())),
+        ("x-forwarded-for", request.client().address().map(|address| address.to_string())),
+    ];
+    let mut lines = request.headers().entries();
+    lines.retain(|(name, _)| {
+        // Some servers read `_` as `-`.
+        let dashed = name.replace('_', "-");
+        let is_wanted = match chosen {
+            Some(chosen) => chosen.iter().any(|chosen| **chosen == **name),
+            None => !would_mislead(&dashed),
+        };
+        is_wanted && facts.iter().all(|(fact, _)| *fact != dashed)
+    });
+    let call = lines.into_iter().fold(call, |call, (name, value)| call.header(&name, value));
+    let known = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    known.fold(call, |call, (name, value)| call.header(name, value))
+}
+
+/// A service would apply some headers to its own exchange, and answer 304 or 416 for the wrong
+/// resource. Others it may believe over `X-Forwarded-*`.
+fn would_mislead(name: &str) -> bool {
+    matches!(name, "range" | "accept-encoding" | "content-encoding" | "trailer" | "x-rewrite-url")
+        || name.starts_with("if-")
+        || name.starts_with("x-original-")
+}

@@ -1,0 +1,158 @@
+//! The provider's key set. Its text is in the store, so that all instances share each fetch, and
+//! each instance keeps the parsed keys.
+
+use std::cell::RefCell;
+use std::time::{Duration, SystemTime};
+
+use base64ct::{Base64, Encoding};
+use serde::Deserialize;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+use witgate_sdk::http::Call;
+use witgate_sdk::{Error, Period, Result, Setup, log, store, system};
+
+use crate::key::{Key, jwk};
+use crate::refusal::Refusal;
+use crate::token::Token;
+
+/// Follows a failed fetch, and one that a token has caused.
+const PAUSE: Duration = Duration::from_secs(3);
+/// How long an instance goes without looking at the store, which may be remote.
+const TRUST: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(50);
+
+const FETCHING: &[u8] = b"fetching";
+const RESTING: &[u8] = b"resting";
+
+#[derive(Deserialize)]
+pub struct Jwks {
+    upstream: String,
+    path: Option<String>,
+    refresh: Option<Period>,
+    timeout: Option<Period>,
+    #[serde(skip)]
+    store_key: String,
+    #[serde(skip)]
+    parsed: RefCell<Option<Parsed>>,
+}
+
+struct Parsed {
+    text: Vec<u8>,
+    keys: Vec<Key>,
+    looked_at: SystemTime,
+}
+
+impl Jwks {
+    pub fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.require_upstream(&self.upstream).map_err(|it| Error::setting("jwks.upstream", it))?;
+        let is_legal = |byte: u8| byte.is_ascii_graphic() && !b"#<>`".contains(&byte);
+        if !self.path().starts_with('/') || !self.path().bytes().all(is_legal) {
+            return Err(Error::setting(
+                "jwks.path",
+                "expected a percent-encoded path, from `/` on",
+            ));
+        }
+        for (name, period) in [("jwks.refresh", self.refresh), ("jwks.timeout", self.timeout)] {
+            if period.is_some_and(|period| period.get().is_zero()) {
+                return Err(Error::setting(name, "must be longer than 0s"));
+            }
+        }
+        let source = format!("{} {} {:?}", self.upstream, self.path(), self.refresh());
+        self.store_key = Base64::encode_string(&Sha256::digest(source));
+        Ok(())
+    }
+
+    pub fn has_signed(&self, token: &Token) -> Result<bool, Refusal> {
+        let verdict = || {
+            let parsed = self.parsed.borrow();
+            let keys = &parsed.as_ref().ok_or(Refusal::NoKeys)?.keys;
+            Ok(keys.iter().any(|key| key.has_signed(token)))
+        };
+        let age = (self.parsed.borrow().as_ref())
+            .map(|parsed| system::now().duration_since(parsed.looked_at).unwrap_or(TRUST));
+        if age.is_none_or(|age| age >= TRUST.min(self.refresh())) {
+            self.load();
+            let has_keys = self.parsed.borrow().is_some();
+            self.share_fetch("due", self.refresh(), !has_keys);
+            self.load();
+        }
+        if verdict()? || (self.load() && verdict()?) {
+            return Ok(true);
+        }
+        // The provider may have a new key, under a new `kid`, an old one or none.
+        self.share_fetch("miss", PAUSE, true);
+        Ok(self.load() && verdict()?)
+    }
+
+    /// Takes the set from the store, and returns whether it has changed.
+    fn load(&self) -> bool {
+        let stored = store::get(&self.store_key).inspect_err(complain).ok().flatten();
+        let mut parsed = self.parsed.borrow_mut();
+        let looked_at = system::now();
+        if let Some(parsed) = &mut *parsed {
+            parsed.looked_at = looked_at;
+        }
+        let is_new = |text: &Vec<u8>| parsed.as_ref().is_none_or(|parsed| parsed.text != *text);
+        let Some(text) = stored.filter(is_new) else { return false };
+        let Some(keys) = public_keys(&text) else { return false };
+        *parsed = Some(Parsed { text, keys, looked_at });
+        true
+    }
+
+    /// Fetches, unless another instance is doing so for this cause, or has within `rest`.
+    fn share_fetch(&self, cause: &str, rest: Duration, waits: bool) {
+        let turn = format!("{} {cause}", self.store_key);
+        // A fetch ends unannounced if its client leaves. A waiter then takes over.
+        let lease = Some(self.timeout() + TRUST);
+        let attempt = || {
+            while !store::compare_and_swap(&turn, None, Some(FETCHING), lease)? {
+                if !waits || store::get(&turn)?.is_some_and(|state| state == RESTING) {
+                    return Ok(());
+                }
+                system::sleep(POLL);
+            }
+            let fetched = self.fetch();
+            store::set(&turn, RESTING, Some(if fetched.is_ok() { rest } else { PAUSE }))?;
+            fetched
+        };
+        attempt().unwrap_or_else(|error| complain(&error));
+    }
+
+    fn fetch(&self) -> Result<()> {
+        let call = Call::get(&self.upstream, self.path()).timeout(self.timeout());
+        let fault = |why: &dyn std::fmt::Display| {
+            Error::new(format_args!("{} of `{}`: {why}", self.path(), self.upstream))
+        };
+        let answer = call.header("accept", "application/jwk-set+json, application/json").send();
+        let answer = answer.map_err(|error| fault(&error))?;
+        if answer.status != 200 {
+            return Err(fault(&format_args!("the status is {}", answer.status)));
+        }
+        if public_keys(&answer.body).ok_or_else(|| fault(&"not a JWK set"))?.is_empty() {
+            log::warn("the key set has no usable key", &[("upstream", &self.upstream)]);
+        }
+        store::set(&self.store_key, &answer.body, None).map_err(|error| fault(&error))
+    }
+
+    fn path(&self) -> &str {
+        self.path.as_deref().unwrap_or("/.well-known/jwks.json")
+    }
+
+    fn refresh(&self) -> Duration {
+        self.refresh.map_or(Duration::from_secs(300), Period::get)
+    }
+
+    fn timeout(&self) -> Duration {
+        self.timeout.map_or(Duration::from_secs(5), Period::get)
+    }
+}
+
+/// Anyone could sign with a secret that has been published.
+fn public_keys(text: &[u8]) -> Option<Vec<Key>> {
+    let set: Value = serde_json::from_slice(text).ok()?;
+    Some(jwk::usable(jwk::members(&set)?.iter().filter(|jwk| jwk["kty"] != "oct")))
+}
+
+fn complain(error: &Error) {
+    log::warn("cannot fetch the key set", &[("reason", &error.to_string())]);
+}

@@ -1,0 +1,155 @@
+//! `jwt`: admits a request that carries a valid JSON Web Token.
+
+mod algorithm;
+mod claims;
+mod jwks;
+mod key;
+mod places;
+mod refusal;
+mod setup;
+mod token;
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde_json::Value;
+use witgate_sdk::{Filter, Flow, HeaderName, Period, Request, Result, Setup, system};
+
+use self::algorithm::Algorithm;
+use self::claims::{Claims, Required};
+use self::jwks::Jwks;
+use self::key::Key;
+use self::places::Places;
+use self::refusal::Refusal;
+use self::token::Token;
+
+const DEFAULT_LEEWAY: Duration = Duration::from_secs(5);
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Jwt {
+    secret: Option<String>,
+    keys: Vec<Value>,
+    jwks: Option<Jwks>,
+    algorithms: Option<Vec<Algorithm>>,
+    issuer: Option<Vec<String>>,
+    audience: Option<Vec<String>>,
+    require_expiry: Option<bool>,
+    leeway: Option<Period>,
+    required_claims: Required,
+    scopes: Vec<String>,
+    user_claim: Option<String>,
+    identity_header: Option<HeaderName>,
+    claims_to_headers: IndexMap<String, HeaderName>,
+    header: Option<HeaderName>,
+    cookie: Option<String>,
+    query: Option<String>,
+    forward_token: Option<bool>,
+    /// `secret` and `keys`, parsed.
+    #[serde(skip)]
+    inline_keys: Vec<Key>,
+}
+
+impl Filter for Jwt {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        self.load_keys(setup)?;
+        self.check_settings()?;
+        self.reserve_headers(setup)
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        let admission = match self.admit(request) {
+            Ok(admission) => admission,
+            Err(refusal) => return Ok(refusal.reply().into()),
+        };
+        match self.vouch(request, admission) {
+            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            outcome => outcome.map(|()| Flow::Continue),
+        }
+    }
+}
+
+struct Admission {
+    token: String,
+    claims: Claims,
+    user: Option<String>,
+}
+
+impl Jwt {
+    fn admit(&self, request: &Request) -> Result<Admission, Refusal> {
+        let token = self.places().find(request)?;
+        let claims = self.verify(&Token::parse(&token)?)?;
+        self.check_times(&claims)?;
+        self.check_claims(&claims)?;
+        let user = claims.user(self.user_claim.as_deref().unwrap_or("sub"))?.map(String::from);
+        Ok(Admission { token, claims, user })
+    }
+
+    fn verify(&self, token: &Token) -> Result<Claims, Refusal> {
+        if self.algorithms.as_ref().is_some_and(|listed| !listed.contains(&token.algorithm)) {
+            return Err(Refusal::ALGORITHM);
+        }
+        let jwks = self.jwks.as_ref().filter(|_| !token.algorithm.is_symmetric());
+        let is_signed = self.inline_keys.iter().any(|key| key.has_signed(token))
+            || jwks.map_or(Ok(false), |jwks| jwks.has_signed(token))?;
+        require(is_signed, "no key fits the token's signature")?;
+        token.claims().map(Claims)
+    }
+
+    fn check_times(&self, claims: &Claims) -> Result<(), Refusal> {
+        let now = system::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
+        let leeway = self.leeway.map_or(DEFAULT_LEEWAY, Period::get).as_secs_f64();
+        match claims.time("exp")? {
+            Some(expiry) => require(now < expiry + leeway, "the token has expired")?,
+            None => require(self.require_expiry == Some(false), "the token has no expiry")?,
+        }
+        let has_begun = claims.time("nbf")?.is_none_or(|start| now >= start - leeway);
+        require(has_begun, "the token is not valid yet")
+    }
+
+    fn check_claims(&self, claims: &Claims) -> Result<(), Refusal> {
+        let fits = |name, wanted: &Option<Vec<String>>| {
+            wanted.as_ref().is_none_or(|wanted| claims.has_any(name, wanted))
+        };
+        require(fits("iss", &self.issuer), "the token's issuer is not accepted")?;
+        require(fits("aud", &self.audience), "the token is for another audience")?;
+        require(self.required_claims.are_in(claims), "a required claim is missing or differs")?;
+        if !self.scopes.iter().all(|scope| claims.has_scope(scope)) {
+            return Err(Refusal::Scope(self.scopes.join(" ")));
+        }
+        Ok(())
+    }
+
+    fn vouch(&self, request: &mut Request, admission: Admission) -> Result<()> {
+        let Admission { token, claims, user } = admission;
+        self.places().clear(request, self.forward_token.unwrap_or(true).then_some(&token))?;
+        if let Some(user) = &user {
+            request.attributes().try_set("user", user)?;
+        }
+        let identity = self.identity_header.as_ref().map(|name| (name, user));
+        let copies = (self.claims_to_headers.iter())
+            .map(|(claim, header)| (header, claims.header_value(claim)));
+        identity.into_iter().chain(copies).try_for_each(|(name, value)| match value {
+            Some(value) => request.headers().set(name, value),
+            None => request.headers().remove(name),
+        })
+    }
+
+    fn places(&self) -> Places<'_> {
+        Places {
+            header: self.header.as_deref().unwrap_or("authorization"),
+            cookie: self.cookie.as_deref(),
+            query: self.query.as_deref(),
+        }
+    }
+}
+
+fn require(holds: bool, otherwise: &'static str) -> Result<(), Refusal> {
+    if holds { Ok(()) } else { Err(Refusal::Invalid(otherwise)) }
+}
+
+witgate_sdk::export!(Jwt);
+
+#[cfg(test)]
+mod tests;
