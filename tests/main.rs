@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod admin;
+mod author;
 mod basic_auth;
 mod bodies;
 mod bundled;
@@ -22,6 +23,7 @@ mod peers;
 mod rate_limit;
 mod rewrite;
 mod routing;
+mod rust;
 mod streaming;
 mod support;
 mod targets;

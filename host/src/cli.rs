@@ -5,12 +5,10 @@ use std::{
     process::ExitCode,
 };
 
+use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::{
-    config, observe,
-    server::{Error, Gateway},
-};
+use crate::{author, config, observe, server::Gateway};
 
 /// An API gateway whose filters are sandboxed WebAssembly components.
 #[derive(Parser)]
@@ -26,38 +24,35 @@ enum Command {
     Run { file: PathBuf },
     /// Load a config with its plugins and their settings, without binding
     Check { file: PathBuf },
+    /// Write, build, test and inspect filters
+    #[command(subcommand)]
+    Plugin(author::Command),
 }
 
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     observe::init();
-    let outcome = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(Error::from)
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let outcome = runtime
+        .map_err(Into::into)
         .and_then(|runtime| runtime.block_on(execute(arguments.command)));
     observe::flush();
-    match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Error::Config(errors)) => {
-            errors.to_string().lines().for_each(|line| eprintln!("error: {line}"))
-        }
-        Err(error) => eprintln!("error: {error}"),
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    match error.downcast_ref::<config::Errors>() {
+        Some(errors) => errors.to_string().lines().for_each(|line| eprintln!("error: {line}")),
+        None => eprintln!("error: {error:#}"),
     }
     ExitCode::FAILURE
 }
 
-async fn execute(command: Command) -> Result<(), Error> {
+async fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run { file } => load(&file).await?.serve().await,
-        Command::Check { file } => {
-            load(&file).await?;
-            println!("{}: ok", file.display());
-            Ok(())
-        }
+        Command::Check { file } => load(&file).await.map(|_| println!("{}: ok", file.display())),
+        Command::Plugin(command) => author::execute(command).await,
     }
 }
 
-async fn load(file: &Path) -> Result<Gateway, Error> {
+async fn load(file: &Path) -> Result<Gateway> {
     Gateway::load(config::load(file)?).await
 }

@@ -26,7 +26,7 @@ use serde::Deserialize;
 
 pub use error::{Error, Errors, did_you_mean};
 pub use listener::*;
-pub use load::load;
+pub use load::{load, read};
 pub use origin::Origin;
 pub use plugin::*;
 pub use route::*;

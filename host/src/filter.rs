@@ -15,13 +15,15 @@ mod plugin;
 mod program;
 mod runtime;
 mod schedule;
+mod shape;
 mod ticker;
 mod transform;
 mod undo;
 
 pub use chain::{Chain, ends_finished};
 pub use load::{Plugins, Services};
-pub use runtime::Runtime;
+pub use program::Usage;
+pub use runtime::{Runtime, Wasm};
 
 use crate::{exchange::Exchange, router::Subject};
 
@@ -38,4 +40,8 @@ pub fn subject<'a>(exchange: &'a Exchange, path: &'a str) -> Subject<'a> {
         client: arrival.client,
         listener: &arrival.connection.entrance.name,
     }
+}
+
+pub fn is_bundled(name: &str) -> bool {
+    bundled::find(name).is_some()
 }

@@ -9,6 +9,7 @@
 //! ```
 
 mod admin;
+mod author;
 pub mod cli;
 pub mod config;
 mod exchange;

@@ -142,6 +142,15 @@ impl Proxy {
         })
     }
 
+    pub fn chains(&self) -> impl Iterator<Item = &filter::Chain> {
+        self.routes.iter().map(|route| &*route.chain)
+    }
+
+    /// Of the first plugin.
+    pub fn usage(&self) -> filter::Usage {
+        self.plugins.usage().next().unwrap_or_default()
+    }
+
     /// Lets go of idle connections and instances. To be called about once a second.
     pub fn tidy(&self) {
         self.upstreams

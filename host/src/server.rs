@@ -4,12 +4,12 @@ mod accept;
 mod workers;
 
 use std::{
-    io,
     num::NonZeroUsize,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
 
+use anyhow::Result;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{
@@ -26,20 +26,6 @@ use workers::Workers;
 const TIDY_INTERVAL: Duration = Duration::from_secs(1);
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(30);
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Config(#[from] config::Errors),
-    #[error("cannot start: {0}")]
-    System(#[from] io::Error),
-}
-
-impl From<config::Error> for Error {
-    fn from(error: config::Error) -> Self {
-        Self::Config(error.into())
-    }
-}
-
 /// A gateway with everything loaded and checked, and nothing bound.
 pub struct Gateway {
     config: Config,
@@ -50,7 +36,7 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    pub async fn load(config: Config) -> Result<Self, Error> {
+    pub async fn load(config: Config) -> Result<Self> {
         let cores = || std::thread::available_parallelism().ok();
         let workers = config.runtime.workers.or_else(cores).map_or(1, NonZeroUsize::get);
         let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
@@ -62,7 +48,7 @@ impl Gateway {
     }
 
     /// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
-    pub async fn serve(mut self) -> Result<(), Error> {
+    pub async fn serve(mut self) -> Result<()> {
         raise_file_limit();
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -134,7 +120,7 @@ impl Gateway {
 }
 
 /// It runs on the calling thread, so it answers however busy the workers are.
-fn start_admin(config: &config::Admin) -> Result<(Arc<Admin>, Socket), Error> {
+fn start_admin(config: &config::Admin) -> Result<(Arc<Admin>, Socket)> {
     let socket = bind(&config.bind, false, &config.origin)?;
     let admin = Arc::new(Admin::new(config));
     tokio::spawn(admin.clone().serve(socket.acceptor()?));

@@ -1,10 +1,10 @@
 //! Programs that run to their end.
 
-use std::{path::Path, process::Stdio};
+use std::{path::Path, process::Stdio, time::Duration};
 
-use tokio::process::Command;
+use tokio::{process::Command, time::timeout};
 
-use super::within;
+use super::PATIENCE;
 
 #[derive(Debug)]
 pub struct Outcome {
@@ -53,9 +53,23 @@ pub async fn python(script: &str, arguments: &[&str]) -> Outcome {
     finish(Command::new(interpreter).arg(script).args(arguments)).await
 }
 
+/// The real binary, apart from the user's own settings.
+pub fn witgate() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_witgate"));
+    command.env_remove("WITGATE_LOG");
+    // Shared, so that a plugin compiles once for all tests, and not in the user's own cache.
+    command.env("WITGATE_CACHE_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/compile-cache"));
+    command
+}
+
 pub(super) async fn finish(command: &mut Command) -> Outcome {
+    finish_within(command, PATIENCE).await
+}
+
+pub(super) async fn finish_within(command: &mut Command, patience: Duration) -> Outcome {
     let name = command.as_std().get_program().display().to_string();
-    let output = within(&name, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
+    let output = timeout(patience, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
+    let output = output.unwrap_or_else(|_| panic!("gave up waiting for {name}"));
     let output = output.unwrap_or_else(|error| panic!("cannot run {name}: {error}"));
     Outcome {
         code: output.status.code(),

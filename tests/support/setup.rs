@@ -9,7 +9,7 @@ use std::{
 use tempfile::TempDir;
 use tokio::process::Command;
 
-use super::{Gateway, Outcome, finish};
+use super::{Gateway, Outcome, finish, witgate};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_witgate");
 
@@ -75,11 +75,8 @@ impl Setup {
         if !path.exists() {
             fs::write(&path, &self.yaml).unwrap();
         }
-        let mut command = Command::new(BINARY);
-        command.arg(subcommand).arg(path).env_remove("WITGATE_LOG");
-        // Shared, so that a plugin compiles once for all tests, and not in the user's own cache.
-        command.env("WITGATE_CACHE_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/compile-cache"));
-        command.envs(self.env.iter().cloned());
+        let mut command = witgate();
+        command.arg(subcommand).arg(path).envs(self.env.iter().cloned());
         command
     }
 }

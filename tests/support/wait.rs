@@ -8,7 +8,7 @@ use tokio::{
 };
 
 /// Only a failing test waits this long, so it can suit the busiest machine.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 pub async fn within<T>(what: &str, future: impl Future<Output = T>) -> T {
     timeout(PATIENCE, future).await.unwrap_or_else(|_| panic!("gave up waiting for {what}"))

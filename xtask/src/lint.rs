@@ -1,21 +1,18 @@
 //! `cargo xtask lint`: formatters and linters over the whole repository, with warnings denied.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
-use crate::{plugins, project, python, wasm};
+use crate::{project, python, wasm};
 
 const DEBIAN_PACKAGES: &[Package] =
     &[Package::new("git", "git"), Package::new("shellcheck", "shellcheck")];
 
 const PYTHON_PACKAGES: &[&str] = &["ruff==0.17.8"];
-
-const DEBIAN_CLIPPY: &str = "/usr/bin/cargo-clippy";
 
 /// Not among the crate groups, because it has no native tests to run.
 const ENVOY_FILTER: &[&str] = &["--manifest-path", "xtask/envoy-filter/Cargo.toml"];
@@ -59,36 +56,9 @@ fn clippy() -> Result<()> {
 
 /// Reaches the code that a native build leaves out: the SDK's bindings and the plugins' exports.
 fn clippy_for_wasm() -> Result<()> {
-    // Building sets up whichever toolchain this machine can have.
-    wasm::build(&plugins::manifest(), &[])?;
-    let std_dir = Command::new("rustc")
-        .args(["--print", "target-libdir", "--target", wasm::TARGET])
-        .read()?;
-    let has_std = Path::new(&std_dir).exists();
-    if !has_std {
-        debian::install(&[Package::new("rust-web-clippy", DEBIAN_CLIPPY)])?;
-    }
     command::all(["plugin-sdk/Cargo.toml", "plugins/Cargo.toml"].map(|manifest| {
-        let mut cargo = if has_std { command::cargo() } else { debian_clippy() };
-        cargo
-            .args(["clippy", "--locked", "--target", wasm::TARGET, "--manifest-path", manifest])
-            .args((!has_std).then_some("-Zbuild-std=std,panic_abort"))
-            .args(["--", "-D", "warnings"])
-            .env("CARGO_TARGET_DIR", project::target_dir().join("wasm"))
-            .run()
+        wasm::cargo("clippy")?.args(["--manifest-path", manifest, "--", "-D", "warnings"]).run()
     }))
-}
-
-/// Called by its path, because cargo would find rustup's clippy first.
-fn debian_clippy() -> Command {
-    let mut clippy = Command::new(DEBIAN_CLIPPY);
-    clippy.current_dir(project::root()).env_remove("LD_LIBRARY_PATH");
-    clippy.envs([
-        ("CARGO", "/usr/bin/cargo"),
-        ("RUSTC", "/usr/bin/rustc"),
-        ("RUSTC_BOOTSTRAP", "1"),
-    ]);
-    clippy
 }
 
 fn ruff() -> Result<()> {

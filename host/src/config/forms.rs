@@ -161,7 +161,13 @@ impl<'de> Visitor<'de> for FilterItem {
 
     fn visit_str<E>(self, plugin: &str) -> Result<Filter, E> {
         let settings = serde_json::json!({});
-        Ok(Filter { plugin: plugin.to_owned(), settings, when: None, origin: Origin::default() })
+        Ok(Filter {
+            plugin: plugin.to_owned(),
+            settings,
+            when: None,
+            origin: Origin::default(),
+            settings_origin: Origin::default(),
+        })
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Filter, A::Error> {

@@ -18,6 +18,12 @@ pub fn load(path: &Path) -> Result<Config, Errors> {
     load_with(path, &|name| std::env::var_os(name))
 }
 
+/// Reads any other file by the same rules, and with the same errors.
+pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Origin), Errors> {
+    let file = files::open(path, &Arc::default(), &|name| std::env::var_os(name))?;
+    Ok((de::read(file.node().unwrap_or(&Node::Null), &file)?, file))
+}
+
 pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
     let secrets = Arc::default();
     let main = files::open(path, &secrets, env)?;
@@ -163,6 +169,7 @@ impl Loader {
 fn place_filters(filters: &mut [Filter], list: &Origin) {
     for (index, filter) in filters.iter_mut().enumerate() {
         filter.origin = list.index(index);
+        filter.settings_origin = filter.origin.key(&filter.plugin);
     }
 }
 

@@ -92,4 +92,5 @@ pub struct Filter {
     pub when: Option<Match>,
     /// The list item.
     pub origin: Origin,
+    pub settings_origin: Origin,
 }

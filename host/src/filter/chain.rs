@@ -57,6 +57,11 @@ impl Chain {
             .collect()
     }
 
+    pub fn hook_names(&self) -> impl Iterator<Item = &'static str> {
+        let hooks = [Hook::Pre, Hook::Route, Hook::Error, Hook::Post, Hook::End].into_iter();
+        hooks.filter(|hook| self.phases.contains(hook.phase())).map(Hook::name)
+    }
+
     pub fn wants_end(&self) -> bool {
         self.phases.contains(Phases::END)
     }

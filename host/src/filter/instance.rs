@@ -135,6 +135,7 @@ impl Instance {
     ) -> (Result<(), Fault>, Option<Call>) {
         let hook = call.hook;
         self.enter(Task::Hook(call), program.cpu_time);
+        program.scheduler.count_hook();
         self.uses_left = self.uses_left.saturating_sub(1);
         let Self { store, exports, signals, .. } = self;
         let outcome = match hook {

@@ -10,7 +10,7 @@ use super::{
     memory::Allowance,
     output::Log,
     plugin::Plugin,
-    program::Program,
+    program::{Program, Usage},
     runtime::{Runtime, Wasm},
 };
 use crate::{
@@ -69,6 +69,10 @@ impl Plugins {
         Ok((Self(loader.plugins.into_values().map(|(plugin, _)| plugin).collect()), chains))
     }
 
+    pub fn usage(&self) -> impl Iterator<Item = Usage> {
+        self.0.iter().map(|plugin| plugin.program.usage())
+    }
+
     pub fn tidy(&self) {
         self.0.iter().for_each(|plugin| plugin.program.tidy());
     }
@@ -96,8 +100,8 @@ impl<'a> Loader<'a> {
         let settings = Arc::new(Settings { number: *count, json: key.1.clone() });
         *count += 1;
         let declaration = plugin.declare(&settings).await;
-        let declaration = declaration
-            .map_err(|fault| filter.origin.key(&filter.plugin).error_within(&fault.message))?;
+        let declaration =
+            declaration.map_err(|fault| filter.settings_origin.error_within(&fault.message))?;
         let declared = Filter {
             plugin: plugin.clone(),
             settings,
@@ -166,7 +170,12 @@ impl<'a> Loader<'a> {
         let upstream = |name: &String| Some((name.as_str().into(), upstreams.get(name)?.clone()));
         Grants {
             log: Arc::new(Log::new(name.into())),
-            memory: Arc::new(Allowance { each: plugin.memory, total, used: 0.into() }),
+            memory: Arc::new(Allowance {
+                each: plugin.memory,
+                total,
+                used: 0.into(),
+                peak: 0.into(),
+            }),
             upstreams: plugin.allow_upstreams.iter().filter_map(upstream).collect(),
             store: store.space(name, plugin.max_store_size),
             metrics: Custom::of(name),

@@ -24,6 +24,8 @@ pub struct Allowance {
     pub each: Size,
     pub total: Size,
     pub used: AtomicUsize,
+    /// The most that one instance has had.
+    pub peak: AtomicUsize,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -52,13 +54,14 @@ impl Meter {
 
     /// Traps rather than refuses: a guest's own report of a failed allocation names no limit.
     fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
-        let Allowance { each, total, used } = &*self.allowance;
+        let Allowance { each, total, used, peak } = &*self.allowance;
         if self.used.saturating_add(bytes) > each.bytes() {
             return Err(OutOfMemory::Instance(*each).into());
         }
         let claim = |used: usize| used.checked_add(bytes).filter(|&used| used <= total.bytes());
         used.fetch_update(Relaxed, Relaxed, claim).map_err(|_| OutOfMemory::Total(*total))?;
         self.used += bytes;
+        peak.fetch_max(self.used, Relaxed);
         Ok(true)
     }
 }

@@ -1,6 +1,9 @@
 //! A plugin's code with its pool of instances.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
 
 use wasmtime::component::InstancePre;
 
@@ -34,6 +37,16 @@ pub struct Program {
 /// An instance on loan. When dropped it goes back if it is fit for reuse, which it is not
 /// after a trap, or if the client left in the middle of a hook.
 pub struct Borrowed(Option<Lease<Box<Instance>>>);
+
+/// What a plugin has cost so far.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Usage {
+    pub calls: u64,
+    /// The time that its code ran, without the waits.
+    pub busy: Duration,
+    /// Of one instance, in bytes.
+    pub peak_memory: usize,
+}
 
 impl Program {
     pub fn new(
@@ -70,6 +83,11 @@ impl Program {
             Fault::new(Cause::Busy, "all `max_instances` stayed busy for its `acquire_timeout`")
         };
         self.instances.acquire().await.map(|lease| Borrowed(Some(lease))).map_err(busy)
+    }
+
+    pub fn usage(&self) -> Usage {
+        let (calls, busy) = self.scheduler.totals();
+        Usage { calls, busy, peak_memory: self.grants.memory.peak.load(Relaxed) }
     }
 
     /// Lets go of the instances that a burst has left behind.

@@ -2,7 +2,11 @@
 
 use std::{borrow::Cow, io, sync::OnceLock, time::Instant};
 
+use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
+use wasi_preview1_component_adapter_provider::{
+    WASI_SNAPSHOT_PREVIEW1_ADAPTER_NAME, WASI_SNAPSHOT_PREVIEW1_REACTOR_ADAPTER,
+};
 use wasmparser::{CanonicalFunction, Payload};
 use wasmtime::{
     Config, Engine, PoolingAllocationConfig,
@@ -15,6 +19,7 @@ use super::{
     contract,
     guest::Guest,
     memory,
+    shape::Shape,
     ticker::Ticker,
 };
 use crate::config::{self, Isolation};
@@ -36,6 +41,8 @@ pub struct Runtime {
     /// of address space, so it is made only on demand, and may fail to be.
     slotted: OnceLock<Option<Linker<Guest>>>,
     cache: Option<Cache>,
+    /// The latest plugin, by digest: its author loads it once for each test case.
+    latest: Mutex<Option<(String, Isolation, InstancePre<Guest>)>>,
     pub(super) ticker: Ticker,
 }
 
@@ -57,8 +64,17 @@ impl<'a> Wasm<'a> {
         match &*self.bytes {
             [0, b'a', b's', b'm', 1, 0, 0, 0, ..] => {
                 let mut encoder = wit_component::ComponentEncoder::default();
-                let encoded =
-                    encoder.validate(true).module(&self.bytes).and_then(|encoder| encoder.encode());
+                let encoded = encoder
+                    .validate(true)
+                    .module(&self.bytes)
+                    // Used only by a module that imports WASI 0.1, as C's and Go's do.
+                    .and_then(|encoder| {
+                        encoder.adapter(
+                            WASI_SNAPSHOT_PREVIEW1_ADAPTER_NAME,
+                            WASI_SNAPSHOT_PREVIEW1_REACTOR_ADAPTER,
+                        )
+                    })
+                    .and_then(|encoder| encoder.encode());
                 encoded.map(Cow::Owned).map_err(|error| {
                     wasmtime::format_err!(
                         "it is a core module that was not built for witgate:filter: {error:#}"
@@ -79,7 +95,7 @@ impl Runtime {
         ticker.add(reusing.engine());
         let cache =
             config.compile_cache.then(|| Cache::open(config.cache_dir.as_deref())).flatten();
-        Ok(Self { reusing, slotted: OnceLock::new(), cache, ticker })
+        Ok(Self { reusing, slotted: OnceLock::new(), cache, latest: Mutex::default(), ticker })
     }
 
     pub(super) fn prepare(
@@ -88,6 +104,11 @@ impl Runtime {
         wasm: &Wasm,
         isolation: Isolation,
     ) -> wasmtime::Result<InstancePre<Guest>> {
+        if let Some((digest, kind, code)) = &*self.latest.lock()
+            && (digest, *kind) == (&wasm.sha256, isolation)
+        {
+            return Ok(code.clone());
+        }
         let compiled = self.compile(name, wasm)?;
         let slotted = (isolation == Isolation::Request).then(|| self.slotted()).flatten();
         // A component too large for a slot still gets fresh instances, only more slowly.
@@ -96,7 +117,15 @@ impl Runtime {
                 Some((linker, Ok(component))) => (linker, component),
                 _ => (&self.reusing, compiled.load(self.reusing.engine())?),
             };
-        linker.instantiate_pre(&component).context("it imports what the gateway does not offer")
+        let code = linker
+            .instantiate_pre(&component)
+            .context("it imports what the gateway does not offer")?;
+        *self.latest.lock() = Some((wasm.sha256.clone(), isolation, code.clone()));
+        Ok(code)
+    }
+
+    pub fn shape(&self, wasm: &Wasm) -> wasmtime::Result<Shape> {
+        Ok(Shape::of(self.prepare("plugin", wasm, Isolation::Shared)?.component()))
     }
 
     fn compile(&self, plugin: &str, wasm: &Wasm) -> wasmtime::Result<Compiled> {

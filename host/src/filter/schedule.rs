@@ -7,7 +7,7 @@ use std::{
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     task::Poll,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use futures_util::future::poll_fn;
@@ -105,6 +105,7 @@ async fn pause() {
 pub struct Scheduler {
     ticker: Ticker,
     lanes: PerWorker<Lanes>,
+    tallies: PerWorker<Tally>,
     timeout: Duration,
 }
 
@@ -119,9 +120,20 @@ struct Lanes {
     long: Mutex<()>,
 }
 
+#[derive(Default)]
+struct Tally {
+    hooks: AtomicU64,
+    nanoseconds: AtomicU64,
+}
+
 impl Scheduler {
     pub fn new(ticker: Ticker, workers: usize, timeout: Duration) -> Self {
-        Self { ticker, lanes: PerWorker::new(workers, Lanes::default), timeout }
+        Self {
+            ticker,
+            lanes: PerWorker::new(workers, Lanes::default),
+            tallies: PerWorker::new(workers, Tally::default),
+            timeout,
+        }
     }
 
     pub async fn run<T>(
@@ -136,9 +148,24 @@ impl Scheduler {
         }
     }
 
+    pub fn count_hook(&self) {
+        self.tallies.local().hooks.fetch_add(1, Relaxed);
+    }
+
+    /// The hooks run, and the time that guests have had.
+    pub fn totals(&self) -> (u64, Duration) {
+        let sum = |field: fn(&Tally) -> &AtomicU64| {
+            self.tallies.iter().map(|tally| field(tally).load(Relaxed)).sum()
+        };
+        (sum(|tally| &tally.hooks), Duration::from_nanos(sum(|tally| &tally.nanoseconds)))
+    }
+
     async fn resume<F: Future>(&self, mut call: Pin<&mut F>) -> Poll<F::Output> {
         self.ticker.keep_ticking();
-        poll_fn(|cx| Poll::Ready(call.as_mut().poll(cx))).await
+        let started = Instant::now();
+        let polled = poll_fn(|cx| Poll::Ready(call.as_mut().poll(cx))).await;
+        self.tallies.local().nanoseconds.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+        polled
     }
 
     async fn finish_in_time<F: Future>(

@@ -16,7 +16,9 @@ use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 
 use super::report::Report;
-use crate::exchange::{Body, Exchange, Failure, FailureKind, ResponseHead, headers};
+use crate::exchange::{
+    Body, Exchange, Failure, FailureKind, ResponseHead, SharedExchange, headers,
+};
 
 /// An unread request body up to this size is read and dropped, to keep the connection.
 const MAX_DISCARD_BYTES: u64 = 256 << 10;
@@ -114,6 +116,12 @@ fn settle_upload(exchange: &mut Exchange, status: StatusCode) -> bool {
 pub struct Reply {
     body: Body,
     report: Report,
+}
+
+impl Reply {
+    pub fn exchange(&self) -> SharedExchange {
+        self.report.exchange.clone()
+    }
 }
 
 impl http_body::Body for Reply {
