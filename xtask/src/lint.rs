@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
-use crate::{project, python, wasm};
+use crate::{compiled, project, python, wasm};
 
 const DEBIAN_PACKAGES: &[Package] =
     &[Package::new("git", "git"), Package::new("shellcheck", "shellcheck")];
@@ -22,7 +22,7 @@ pub fn run() -> Result<()> {
     python::install(PYTHON_PACKAGES)?;
     install_component("fmt", "rustfmt")?;
     install_component("clippy", "clippy")?;
-    command::all([rustfmt(), shellcheck(), ruff(), clippy(), clippy_for_wasm()])
+    command::all([rustfmt(), shellcheck(), ruff(), clippy(), clippy_for_wasm(), compiled::lint()])
 }
 
 /// rustup's minimal profile, usual in containers, has neither rustfmt nor clippy.

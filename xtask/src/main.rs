@@ -2,6 +2,7 @@
 
 mod bench;
 mod command;
+mod compiled;
 mod debian;
 mod lint;
 mod plugins;

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
-use crate::{plugins, project, python};
+use crate::{compiled, plugins, project, python};
 
 const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("apache2-utils", "htpasswd"),
@@ -20,6 +20,7 @@ const PYTHON_PACKAGES: &[&str] = &["cryptography==51.0.1", "PyJWT==2.15.1"];
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
     python::install(PYTHON_PACKAGES)?;
+    compiled::install()?;
     plugins::build_for_tests()?;
 
     let mut path = python::bin_dir().into_os_string();

@@ -1,7 +1,10 @@
 //! The languages that `witgate plugin` knows. A component from any other loads all the same.
 
+mod c;
+mod go;
 mod rust;
 mod rust_toolchain;
+mod world;
 
 use std::{fs, path::Path};
 
@@ -9,7 +12,7 @@ use anyhow::{Context, Result};
 use clap::builder::PossibleValuesParser;
 use include_dir::{Dir, include_dir};
 
-static ALL: &[&Language] = &[&rust::LANGUAGE];
+static ALL: &[&Language] = &[&rust::LANGUAGE, &go::LANGUAGE, &c::LANGUAGE];
 
 static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/wit");
 
