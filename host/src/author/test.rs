@@ -11,7 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use http::{Request, Uri, header::HOST};
 
 use super::{
@@ -124,8 +124,11 @@ async fn try_case(
     let mut cost = describe_cost(before, proxy.usage());
     if let Some(count) = repeat {
         let warm = proxy.usage();
-        for _ in 0..count.get() {
-            exchange(&proxy, &case.request, &stand_ins).await?;
+        for round in 1..=count.get() {
+            let failure = exchange(&proxy, &case.request, &stand_ins).await?.failure;
+            if let Some(failure) = failure.filter(|_| seen.failure.is_none()) {
+                bail!("repeat {round} failed: {failure}");
+            }
         }
         let Usage { calls, busy, .. } = proxy.usage();
         let each = (busy - warm.busy).as_secs_f64() * 1e6 / (calls - warm.calls).max(1) as f64;
