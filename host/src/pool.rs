@@ -75,6 +75,11 @@ impl<T> Pool<T> {
         Ok(Lease { pool: Some(self.clone()), item })
     }
 
+    /// Whether this worker has an idle item.
+    pub fn has_idle(&self) -> bool {
+        !self.idle.local().lock().is_empty()
+    }
+
     async fn acquire_shared(&self) -> Result<Option<T>, Exhausted> {
         let mut waiter = {
             let mut ledger = self.ledger.lock();

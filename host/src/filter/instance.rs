@@ -1,6 +1,9 @@
 //! One instance of a plugin, and the calls into it.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
 
 use http::HeaderName;
 use wasmtime::{
@@ -65,6 +68,7 @@ impl Instance {
         let hooks = program.code.component().get_export_index(None, HOOKS);
         let hooks = hooks.with_context(|| format!("it does not export `{HOOKS}`"))?;
         let signals = Arc::<Signals>::default();
+        signals.in_setup.store(true, Relaxed);
         let mut store = Store::new(program.code.engine(), Guest::new(program, signals.clone())?);
         store.limiter(|guest| &mut guest.memory);
         store.epoch_deadline_callback(|mut store| store.data_mut().cpu.on_tick());
@@ -165,6 +169,9 @@ impl Instance {
 
     fn enter(&mut self, task: Task, cpu_time: Duration) {
         (self.in_call, self.idle_rounds) = (true, 0);
+        self.signals.in_setup.store(matches!(task, Task::Configure { .. }), Relaxed);
+        let is_transform = matches!(task, Task::Hook(Call { hook: Hook::Transform(_), .. }));
+        self.signals.in_transform.store(is_transform, Relaxed);
         self.store.data_mut().task = task;
         start_clock(&mut self.store, cpu_time);
     }

@@ -21,6 +21,8 @@ use crate::{
 
 const DEFAULT_CPU_TIME: Duration = Duration::from_millis(50);
 const MAX_IDLE_ROUNDS: u32 = 30;
+/// In pages of 64 KiB. An instance that starts this large holds an interpreter.
+const LARGE_INSTANCE: u64 = 64;
 
 pub struct Program {
     pub code: InstancePre<Guest>,
@@ -31,6 +33,8 @@ pub struct Program {
     pub memories: usize,
     /// Hooks that one instance may run.
     pub max_uses: u64,
+    /// Waiting for an instance costs less than making one.
+    is_large: bool,
     instances: Arc<Pool<Box<Instance>>>,
 }
 
@@ -61,11 +65,10 @@ impl Program {
             max_pending: usize::MAX,
             acquire_timeout: config.acquire_timeout.0,
         };
+        let needs = code.component().resources_required();
         Self {
-            memories: code
-                .component()
-                .resources_required()
-                .map_or(1, |needs| needs.num_memories.max(1) as usize),
+            memories: needs.as_ref().map_or(1, |needs| needs.num_memories.max(1) as usize),
+            is_large: needs.and_then(|needs| needs.max_initial_memory_size) >= Some(LARGE_INSTANCE),
             code,
             grants: Arc::new(grants),
             scheduler: Scheduler::new(ticker, workers, config.timeout.0),
@@ -82,6 +85,9 @@ impl Program {
         let busy = |_| {
             Fault::new(Cause::Busy, "all `max_instances` stayed busy for its `acquire_timeout`")
         };
+        if self.is_large {
+            Box::pin(self.scheduler.let_others_finish(|| self.instances.has_idle())).await;
+        }
         self.instances.acquire().await.map(|lease| Borrowed(Some(lease))).map_err(busy)
     }
 

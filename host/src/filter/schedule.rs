@@ -4,7 +4,7 @@ use std::{
     pin::{Pin, pin},
     sync::{
         Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
     task::Poll,
     time::{Duration, Instant},
@@ -35,6 +35,10 @@ pub enum OutOfTime {
 #[derive(Default)]
 pub struct Signals {
     preempted: AtomicBool,
+    /// The instance is starting or reading settings.
+    pub in_setup: AtomicBool,
+    /// The instance is kept until a body ends.
+    pub in_transform: AtomicBool,
     /// Rises when a step starts and when it ends, so it is odd during one.
     steps: AtomicU64,
 }
@@ -118,6 +122,25 @@ struct Lanes {
     /// Held for `LONG_TICKS`, so that under a flood some hooks finish rather than all time out,
     /// and only one at a time fills its memory.
     long: Mutex<()>,
+    /// Interrupted guests whose instances should soon be free.
+    nearly_done: AtomicUsize,
+    /// Keeps the order of those who wait for such an instance.
+    borrowers: Mutex<()>,
+}
+
+struct Counted<'a>(&'a AtomicUsize);
+
+impl<'a> Counted<'a> {
+    fn new(count: &'a AtomicUsize) -> Self {
+        count.fetch_add(1, Relaxed);
+        Self(count)
+    }
+}
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
 }
 
 #[derive(Default)]
@@ -145,6 +168,16 @@ impl Scheduler {
         match self.resume(call.as_mut()).await {
             Poll::Ready(outcome) => outcome,
             Poll::Pending => Box::pin(self.finish_in_time(call, signals)).await?,
+        }
+    }
+
+    /// Lets this worker's interrupted guests finish, until an instance is free. Otherwise each
+    /// request that arrived during one tick would start an instance of its own.
+    pub async fn let_others_finish(&self, is_one_free: impl Fn() -> bool) {
+        let lanes = self.lanes.local();
+        let _turn = lanes.borrowers.lock().await;
+        while lanes.nearly_done.load(Relaxed) > 0 && !is_one_free() {
+            tokio::task::yield_now().await;
         }
     }
 
@@ -205,6 +238,9 @@ impl Scheduler {
                 }
                 // One tick can hit any guest by chance; two mean that it is slow.
                 queued.store(ticks > 1, Relaxed);
+                let is_brief = signals.in_setup.load(Relaxed)
+                    || (ticks <= SHORT_TICKS && !signals.in_transform.load(Relaxed));
+                let _counted = is_brief.then(|| Counted::new(&lanes.nearly_done));
                 match ticks {
                     1 => {}
                     ..=SHORT_TICKS => _short_turn = Some(lanes.short.lock().await),
