@@ -1,5 +1,7 @@
 //! `cargo xtask lint`: formatters and linters over the whole repository, with warnings denied.
 
+mod scripts;
+
 use std::fs;
 use std::process::Command;
 
@@ -22,7 +24,16 @@ pub fn run() -> Result<()> {
     python::install(PYTHON_PACKAGES)?;
     install_component("fmt", "rustfmt")?;
     install_component("clippy", "clippy")?;
-    command::all([rustfmt(), shellcheck(), ruff(), clippy(), clippy_for_wasm(), compiled::lint()])
+    command::all([
+        rustfmt(),
+        shellcheck(),
+        ruff(),
+        scripts::mypy(),
+        scripts::javascript(),
+        clippy(),
+        clippy_for_wasm(),
+        compiled::lint(),
+    ])
 }
 
 /// rustup's minimal profile, usual in containers, has neither rustfmt nor clippy.

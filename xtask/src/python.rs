@@ -9,6 +9,9 @@ use crate::command::Run;
 use crate::debian::{self, Package};
 use crate::project;
 
+/// The release that `witgate plugin` tells authors to install.
+pub const COMPONENTIZE: &str = "componentize-py==0.17.2";
+
 const VIRTUALENV_SUPPORT: Package =
     Package::new("python3-venv", "python3").with_probe(&["-c", "import ensurepip"]);
 

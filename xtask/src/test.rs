@@ -11,11 +11,13 @@ const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("curl", "curl"),
     Package::new("nghttp2-client", "nghttp"),
     Package::new("nginx", "nginx").with_service("nginx"),
+    Package::new("nodejs", "node"),
+    Package::new("npm", "npm"),
     Package::new("openssl", "openssl"),
 ];
 
 /// Each is written `name==version`. Tests find their programs on `PATH`.
-const PYTHON_PACKAGES: &[&str] = &["cryptography==51.0.1", "PyJWT==2.15.1"];
+const PYTHON_PACKAGES: &[&str] = &["cryptography==51.0.1", "PyJWT==2.15.1", python::COMPONENTIZE];
 
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;

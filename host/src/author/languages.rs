@@ -2,6 +2,8 @@
 
 mod c;
 mod go;
+mod js;
+mod python;
 mod rust;
 mod rust_toolchain;
 mod world;
@@ -12,7 +14,8 @@ use anyhow::{Context, Result};
 use clap::builder::PossibleValuesParser;
 use include_dir::{Dir, include_dir};
 
-static ALL: &[&Language] = &[&rust::LANGUAGE, &go::LANGUAGE, &c::LANGUAGE];
+static ALL: &[&Language] =
+    &[&rust::LANGUAGE, &go::LANGUAGE, &c::LANGUAGE, &js::LANGUAGE, &python::LANGUAGE];
 
 static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/wit");
 

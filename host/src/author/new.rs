@@ -20,8 +20,7 @@ pub fn run(project: &Path, language: &Language) -> Result<()> {
     unpack(&COMMON, project, &fill)?;
     unpack(language.template, project, &fill)?;
     language.equip(project)?;
-    let quoted =
-        if shown.to_string().contains(' ') { format!("'{shown}'") } else { shown.to_string() };
+    let quoted = super::tool::quoted(project);
     println!("Created the plugin `{name}`. Next:\n");
     println!(
         "    witgate plugin build {quoted}\n    witgate plugin test {quoted}\n    witgate run {quoted}/gateway.yaml"

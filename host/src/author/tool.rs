@@ -29,3 +29,10 @@ pub fn run(command: &mut Command, project: &Path) -> Result<()> {
     ensure!(status.success(), "`{program}` failed ({status})");
     Ok(())
 }
+
+/// A path for a command that the author may paste into a shell.
+pub fn quoted(path: &Path) -> String {
+    let shown = path.display().to_string();
+    let is_plain = |character: char| character.is_alphanumeric() || "/._-".contains(character);
+    if shown.chars().all(is_plain) { shown } else { format!("'{}'", shown.replace('\'', r"'\''")) }
+}

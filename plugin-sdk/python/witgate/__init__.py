@@ -1,0 +1,40 @@
+"""The SDK for witgate filters in Python."""
+
+from . import log, metrics, store
+from ._filter import Ending, Failure, Filter, Setup, export
+from ._headers import HeaderLines, Headers, ReadonlyHeaders
+from ._host import Content, Duration, Problem, sleep
+from ._outbound import Answer, call
+from ._request import Attributes, Certificate, Client, Request
+from ._response import Reply, Response
+from ._settings import SettingError
+from ._stream import BodyStream, Transformer
+
+__all__ = [
+    "Answer",
+    "Attributes",
+    "BodyStream",
+    "Certificate",
+    "Client",
+    "Content",
+    "Duration",
+    "Ending",
+    "Failure",
+    "Filter",
+    "HeaderLines",
+    "Headers",
+    "Problem",
+    "ReadonlyHeaders",
+    "Reply",
+    "Request",
+    "Response",
+    "SettingError",
+    "Setup",
+    "Transformer",
+    "call",
+    "export",
+    "log",
+    "metrics",
+    "sleep",
+    "store",
+]

@@ -1,0 +1,120 @@
+import dataclasses
+import inspect
+from dataclasses import dataclass
+from typing import Literal, TypeVar, get_args
+
+from wit_world.imports import setup as host
+
+from ._host import ask, text
+from ._request import Request
+from ._response import Reply, Response
+
+Phase = Literal["pre", "route", "error", "post", "end"]
+PHASES: tuple[Phase, ...] = get_args(Phase)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failure:
+    """Why an exchange failed."""
+
+    kind: str
+    """A stable name, such as `upstream_timeout` or `filter_failed`. More may come."""
+    status: int
+    """The status that the gateway answers with if no hook replies."""
+    message: str
+    """The detail, meant for logs: it may name servers and plugins."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ending:
+    """How an exchange ended."""
+
+    response: Response | None
+    """To read only. None if the client left before there was one."""
+    failure: Failure | None
+    bytes_sent: int
+    """The bytes of body that the client was sent."""
+
+
+class Setup:
+    """What a filter declares about itself."""
+
+    def __init__(self, phases: set[Phase]) -> None:
+        self._phases = phases
+
+    def skip(self, phase: Phase) -> None:
+        """Keeps the gateway out of a hook that has nothing to do with these settings."""
+        if phase not in PHASES:
+            raise ValueError(f"`{phase}` is no hook; there are {', '.join(PHASES)}")
+        self._phases.discard(phase)
+
+    def reserve_header(self, name: str) -> None:
+        """Has the gateway remove the client's value of a header that this filter vouches for."""
+        ask(host.reserve_header, text(name))
+
+    def require_upstream(self, name: str) -> None:
+        """Has a missing `allow_upstreams` grant found when the config is loaded."""
+        ask(host.require_upstream, text(name))
+
+
+class Filter:
+    """The base of a filter: a dataclass whose fields are its settings.
+
+    The gateway enters only the hooks that it overrides. One that returns a `Reply` answers the
+    client. Two hooks of one exchange may run in different instances, so keep what must outlive
+    a hook in `request.attributes`.
+    """
+
+    def setup(self, setup: Setup) -> None:
+        """Checks the settings and declares what the filter needs.
+
+        It runs when the config is loaded, where an exception rejects the config, and again in
+        each new instance.
+        """
+
+    def pre(self, request: Request) -> Reply | None:
+        """Runs first, in list order. After a reply, no later `pre` or `route` hook runs."""
+
+    def route(self, request: Request) -> Reply | None:
+        """Runs after every `pre` hook, until one replies or calls `request.set_upstream`."""
+
+    def error(self, request: Request, failure: Failure) -> Reply | None:
+        """Runs when the gateway or a filter has failed, until one replies."""
+
+    def post(self, request: Request, response: Response) -> Reply | None:
+        """Runs on every response, in reverse list order, even if `pre` was never reached."""
+
+    def end(self, request: Request, ending: Ending) -> None:
+        """Runs once the exchange is over, however it ended. It can change no message."""
+
+
+Exported = TypeVar("Exported", bound=Filter)
+
+exported: list[type[Filter]] = []
+
+
+def overrides(kind: type[Filter], name: str) -> bool:
+    return getattr(kind, name) is not getattr(Filter, name)
+
+
+def export(kind: type[Exported]) -> type[Exported]:
+    """Makes a class the plugin's filter. It goes above `@dataclass`."""
+    methods = ("setup", *PHASES)
+    if not (isinstance(kind, type) and issubclass(kind, Filter)):
+        raise TypeError("@export is for a subclass of Filter")
+    if exported:
+        raise TypeError(f"a plugin has one filter, and {exported[0].__name__} is exported already")
+    if not any(overrides(kind, name) for name in methods):
+        raise TypeError(f"{kind.__name__} has none of the methods {', '.join(methods)}")
+    is_dataclass = dataclasses.is_dataclass(kind)
+    if inspect.get_annotations(kind) and not is_dataclass:
+        raise TypeError(f"{kind.__name__} has settings, so it needs @dataclass below @export")
+    for field in dataclasses.fields(kind) if is_dataclass else ():  # type: ignore[arg-type]
+        if field.name in methods:
+            raise TypeError(f"a setting cannot be named `{field.name}`, like the hook")
+    for name in methods:
+        method = getattr(kind, name)
+        if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
+            raise TypeError(f"`{name}` must be a plain function: calls block, and need no `await`")
+    exported.append(kind)
+    return kind
