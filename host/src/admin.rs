@@ -18,7 +18,7 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use sha2::{Digest, Sha256};
 use tokio::sync::Semaphore;
 
-use crate::{config, exchange::Body, listener::Acceptor, observe::metrics};
+use crate::{config, exchange::Body, listener::Acceptor, observe::metrics, proxy::Proxy};
 
 const MAX_CONNECTIONS: usize = 256;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -28,12 +28,13 @@ pub struct Admin {
     /// Digests are compared, so the time taken says nothing about the token.
     token: Option<[u8; 32]>,
     pub ready: AtomicBool,
+    proxy: Arc<Proxy>,
 }
 
 impl Admin {
-    pub fn new(config: &config::Admin) -> Self {
+    pub fn new(config: &config::Admin, proxy: Arc<Proxy>) -> Self {
         let digest = |token| Sha256::digest(token).into();
-        Self { token: config.token.as_ref().map(digest), ready: AtomicBool::new(true) }
+        Self { token: config.token.as_ref().map(digest), ready: AtomicBool::new(false), proxy }
     }
 
     pub async fn serve(self: Arc<Self>, acceptor: Acceptor) {
@@ -66,7 +67,7 @@ impl Admin {
         match request.uri().path() {
             "/healthz" => text(StatusCode::OK, "ok\n"),
             "/readyz" if self.ready.load(Relaxed) => text(StatusCode::OK, "ready\n"),
-            "/readyz" => text(StatusCode::SERVICE_UNAVAILABLE, "draining\n"),
+            "/readyz" => text(StatusCode::SERVICE_UNAVAILABLE, "starting or draining\n"),
             _ if !self.admits(request) => {
                 let mut refusal =
                     text(StatusCode::UNAUTHORIZED, "send `Authorization: Bearer TOKEN`\n");
@@ -74,6 +75,7 @@ impl Admin {
                 refusal
             }
             "/metrics" => {
+                self.proxy.upstreams().for_each(|upstream| upstream.publish());
                 let mut page = text(StatusCode::OK, metrics::render());
                 page.headers_mut()
                     .insert(CONTENT_TYPE, HeaderValue::from_static(prometheus::TEXT_FORMAT));

@@ -10,14 +10,17 @@ mod load;
 mod locate;
 mod origin;
 mod plugin;
+mod resilience;
 mod route;
 mod scalars;
 mod secrets;
 #[cfg(test)]
 mod tests;
 mod text;
+mod transport;
 mod tree;
 mod upstream;
+mod urls;
 mod value;
 mod yaml;
 
@@ -29,7 +32,9 @@ pub use listener::*;
 pub use load::{load, read};
 pub use origin::Origin;
 pub use plugin::*;
+pub use resilience::*;
 pub use route::*;
+pub use transport::*;
 pub use upstream::*;
 pub use value::*;
 

@@ -40,7 +40,7 @@ pub struct Exchange {
     /// The upstream that a filter chose.
     pub upstream: Option<Arc<str>>,
     /// The server that the latest attempt went to.
-    pub server: Option<Arc<str>>,
+    pub server: Option<Arc<ServerNames>>,
     /// The plugin whose filter made the response.
     pub replied_by: Option<Arc<str>>,
     pub failure: Option<Failure>,
@@ -67,6 +67,12 @@ pub struct Arrival {
     pub expects_continue: bool,
     /// Present if there is a body; set once the client has sent all of it.
     pub body_received: Option<Arc<AtomicBool>>,
+}
+
+pub struct ServerNames {
+    pub url: String,
+    /// For logs, so without what came from a secret.
+    pub shown: Arc<str>,
 }
 
 #[derive(Clone, Copy)]

@@ -19,6 +19,7 @@ mod shape;
 mod ticker;
 mod transform;
 mod undo;
+mod watch;
 
 pub use chain::{Chain, ends_finished};
 pub use load::{Plugins, Services};

@@ -15,6 +15,7 @@ use tokio_rustls::TlsAcceptor;
 use crate::{
     config::{self, Config},
     exchange::Entrance,
+    transport,
 };
 pub use connection::serve;
 pub use socket::{Accepted, Acceptor, Socket};
@@ -26,6 +27,7 @@ pub struct Listener {
     tls: Option<TlsAcceptor>,
     timeouts: config::ListenerTimeouts,
     max_header_size: usize,
+    wiretap: config::Wiretap,
 }
 
 impl Listener {
@@ -34,6 +36,7 @@ impl Listener {
         listener: &config::Listener,
         config: &Config,
     ) -> Result<Self, config::Error> {
+        transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         Ok(Self {
             entrance: Arc::new(Entrance {
@@ -43,6 +46,7 @@ impl Listener {
             }),
             tls: tls::acceptor(listener)?,
             timeouts: listener.timeouts.clone(),
+            wiretap: listener.wiretap,
             max_header_size: config.limits.max_header_size.bytes(),
         })
     }

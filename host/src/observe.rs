@@ -1,6 +1,7 @@
 //! Logs and metrics. Every other module may write here, and writing never blocks.
 
 pub mod access;
+pub mod connections;
 pub mod custom;
 pub mod metrics;
 mod sink;

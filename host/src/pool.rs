@@ -20,8 +20,19 @@ use crate::worker::PerWorker;
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub capacity: usize,
+    /// Up to this many items are kept ready, so any worker's is used before another is made.
+    pub reserve: usize,
     pub max_pending: usize,
     pub acquire_timeout: Duration,
+    /// Reuses the item that has been idle for longest, and not the latest.
+    pub oldest_first: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Counts {
+    pub taken: usize,
+    pub idle: usize,
+    pub waiting: usize,
 }
 
 #[derive(Debug, PartialEq)]
@@ -39,6 +50,7 @@ pub struct Pool<T> {
 }
 
 struct Ledger<T> {
+    capacity: usize,
     /// Places taken, by idle items and by leases.
     taken: usize,
     next_ticket: u64,
@@ -59,13 +71,18 @@ impl<T> Pool<T> {
             limits,
             idle: PerWorker::new(workers, Mutex::default),
             waiting: AtomicUsize::new(0),
-            ledger: Mutex::new(Ledger { taken: 0, next_ticket: 0, waiters: BTreeMap::new() }),
+            ledger: Mutex::new(Ledger {
+                capacity: limits.capacity,
+                taken: 0,
+                next_ticket: 0,
+                waiters: BTreeMap::new(),
+            }),
         })
     }
 
     pub async fn acquire(self: &Arc<Self>) -> Result<Lease<T>, Exhausted> {
         let local = match self.waiting.load(SeqCst) {
-            0 => self.idle.local().lock().pop_back(),
+            0 => self.take_from(self.idle.local()),
             _ => None,
         };
         let item = match local {
@@ -83,7 +100,13 @@ impl<T> Pool<T> {
     async fn acquire_shared(&self) -> Result<Option<T>, Exhausted> {
         let mut waiter = {
             let mut ledger = self.ledger.lock();
-            if ledger.taken < self.limits.capacity {
+            if ledger.taken <= self.limits.reserve
+                && ledger.waiters.is_empty()
+                && let Some(item) = self.take_any()
+            {
+                return Ok(Some(item));
+            }
+            if ledger.taken < ledger.capacity {
                 ledger.taken += 1;
                 return Ok(None);
             }
@@ -106,6 +129,39 @@ impl<T> Pool<T> {
             Ok(Ok(item)) => Ok(item),
             _ => Err(Exhausted::TimedOut),
         }
+    }
+
+    /// An empty place, if there is one without waiting.
+    pub fn vacancy(self: &Arc<Self>) -> Option<Lease<T>> {
+        let mut ledger = self.ledger.lock();
+        (ledger.taken < ledger.capacity).then(|| {
+            ledger.taken += 1;
+            Lease { pool: Some(self.clone()), item: None }
+        })
+    }
+
+    /// Places beyond a lower capacity are given up as they come free.
+    pub fn resize(&self, capacity: usize) {
+        let mut ledger = self.ledger.lock();
+        ledger.capacity = capacity;
+        while ledger.taken < capacity && !ledger.waiters.is_empty() {
+            ledger.taken += 1;
+            self.grant(&mut ledger, None);
+        }
+    }
+
+    pub fn counts(&self) -> Counts {
+        let ledger = self.ledger.lock();
+        let idle = self.idle.iter().map(|idle| idle.lock().len()).sum();
+        Counts { taken: ledger.taken, idle, waiting: ledger.waiters.len() }
+    }
+
+    fn take_from(&self, idle: &Mutex<VecDeque<T>>) -> Option<T> {
+        if self.limits.oldest_first { idle.lock().pop_front() } else { idle.lock().pop_back() }
+    }
+
+    fn take_any(&self) -> Option<T> {
+        self.idle.iter().find_map(|idle| self.take_from(idle))
     }
 
     /// Destroys the idle items that `keep` turns down.
@@ -135,7 +191,7 @@ impl<T> Pool<T> {
     /// Any worker's idle item will do: one worker's spare must not starve another.
     fn serve_from_idle(&self, ledger: &mut Ledger<T>) {
         while !ledger.waiters.is_empty() {
-            let Some(item) = self.idle.iter().find_map(|idle| idle.lock().pop_back()) else {
+            let Some(item) = self.take_any() else {
                 break;
             };
             self.grant(ledger, Some(item));
@@ -143,7 +199,12 @@ impl<T> Pool<T> {
     }
 
     fn free_place(&self) {
-        self.grant(&mut self.ledger.lock(), None);
+        let mut ledger = self.ledger.lock();
+        if ledger.taken > ledger.capacity {
+            ledger.taken -= 1
+        } else {
+            self.grant(&mut ledger, None)
+        }
     }
 
     fn grant(&self, ledger: &mut Ledger<T>, item: Option<T>) {
@@ -206,7 +267,16 @@ mod tests {
     use crate::worker;
 
     fn pool_of_one(max_pending: usize) -> Arc<Pool<u8>> {
-        Pool::new(Limits { capacity: 1, max_pending, acquire_timeout: Duration::from_secs(1) }, 2)
+        Pool::new(
+            Limits {
+                capacity: 1,
+                reserve: 0,
+                oldest_first: false,
+                max_pending,
+                acquire_timeout: Duration::from_secs(1),
+            },
+            2,
+        )
     }
 
     async fn filled(pool: &Arc<Pool<u8>>) -> Lease<u8> {

@@ -7,7 +7,7 @@ mod report;
 mod request_body;
 mod route;
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use http::{Request, Response};
 
@@ -17,17 +17,17 @@ use crate::{
     filter::{self, Plugins, Services},
     router::{Router, Unroutable},
     store::Store,
-    upstream::{Environment, Upstream},
+    upstream::{Directory, Environment, Target, Upstream},
 };
 pub use reply::Reply;
 use report::Report;
-use route::{Route, Upstreams};
+use route::Route;
 
 /// A config compiled for serving. It never changes.
 pub struct Proxy {
     router: Router,
     routes: Vec<Route>,
-    upstreams: Upstreams,
+    upstreams: Directory,
     plugins: Plugins,
     max_header_size: usize,
     access_log: bool,
@@ -43,19 +43,12 @@ impl Proxy {
         let environment =
             Environment { workers, max_header_size: config.limits.max_header_size.bytes() };
         let router = Router::new(&config.routes)?;
-        let named = config
-            .upstreams
-            .iter()
-            .map(|(name, upstream)| (name.clone(), Arc::new(Upstream::new(upstream, environment))));
-        let mut upstreams =
-            Upstreams { named: named.collect(), by_url: HashMap::new(), environment };
-        let (plugins, chains) = Plugins::load(
-            config,
-            Services { runtime, store, upstreams: &upstreams.named, environment },
-        )
-        .await?;
+        let upstreams = Directory::new(config, environment)?;
+        let (plugins, chains) =
+            Plugins::load(config, Services { runtime, store, upstreams: &upstreams, environment })
+                .await?;
         let routes = config.routes.iter().zip(chains);
-        let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &mut upstreams));
+        let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &upstreams));
         Ok(Self {
             router,
             routes: routes.collect::<Result<_, _>>()?,
@@ -116,12 +109,7 @@ impl Proxy {
                 Err(failure) => return exchange.fail(failure),
             }
         };
-        let head = |server: &Arc<str>| {
-            let mut exchange = shared.lock();
-            exchange.server = Some(server.clone());
-            exchange.request.clone()
-        };
-        match upstream.send(head, body, upstream.timeouts(route.timeouts)).await {
+        match upstream.forward(shared, body, &route.overrides).await {
             Ok((head, body)) => shared.lock().respond(head, body),
             Err(failure) => shared.lock().fail(failure),
         }
@@ -131,9 +119,9 @@ impl Proxy {
         &'a self,
         route: &'a Route,
         exchange: &Exchange,
-    ) -> Result<&'a Upstream, Failure> {
+    ) -> Result<&'a Target, Failure> {
         let upstream = match &exchange.upstream {
-            Some(name) => self.upstreams.named.get(&**name),
+            Some(name) => self.upstreams.named(name),
             None => route.draw_upstream(),
         };
         upstream.map(|upstream| &**upstream).ok_or_else(|| {
@@ -151,13 +139,17 @@ impl Proxy {
         self.plugins.usage().next().unwrap_or_default()
     }
 
-    /// Lets go of idle connections and instances. To be called about once a second.
+    pub fn upstreams(&self) -> impl Iterator<Item = &Arc<Upstream>> {
+        self.upstreams.all()
+    }
+
+    /// The tasks that tell filters of connections.
+    pub fn watchers(&self) -> impl Iterator<Item = impl Future<Output = ()> + Send + use<>> {
+        self.plugins.watchers()
+    }
+
+    /// Lets go of idle instances. To be called about once a second.
     pub fn tidy(&self) {
-        self.upstreams
-            .named
-            .values()
-            .chain(self.upstreams.by_url.values())
-            .for_each(|it| it.tidy());
         self.plugins.tidy();
     }
 }

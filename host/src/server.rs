@@ -1,6 +1,7 @@
 //! Assembles a running gateway from a config.
 
 mod accept;
+mod warm_up;
 mod workers;
 
 use std::{
@@ -53,9 +54,13 @@ impl Gateway {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let sockets = self.bind()?;
-        let admin = self.config.admin.as_ref().map(start_admin).transpose()?;
+        let admin =
+            self.config.admin.as_ref().map(|admin| start_admin(admin, &self.proxy)).transpose()?;
         observe::access::start(self.workers);
         let workers = Arc::new(Workers::start(self.workers, self.proxy.clone())?);
+        let background =
+            warm_up::Background::start(&self.proxy, workers.runtimes().cloned().collect());
+        background.names_resolved().await;
         let mut accepting = accept::Accepting::new(self.config.runtime.accept, workers.clone())?;
         for (((name, config), listener), sockets) in
             self.config.listeners.iter().zip(self.listeners).zip(&sockets)
@@ -66,6 +71,8 @@ impl Gateway {
                 announce(name, socket, &config.origin);
             }
         }
+        background.warm().await;
+        admin.iter().for_each(|(admin, _)| admin.ready.store(true, Relaxed));
         tracing::info!(workers = self.workers, "ready");
 
         let mut tidy = tokio::time::interval(TIDY_INTERVAL);
@@ -76,9 +83,7 @@ impl Gateway {
                 _ = interrupt.recv() => break,
             }
         }
-        if let Some((admin, _)) = &admin {
-            admin.ready.store(false, Relaxed);
-        }
+        admin.iter().for_each(|(admin, _)| admin.ready.store(false, Relaxed));
         tracing::info!("draining");
         drop((accepting, sockets));
         tokio::select! {
@@ -120,9 +125,9 @@ impl Gateway {
 }
 
 /// It runs on the calling thread, so it answers however busy the workers are.
-fn start_admin(config: &config::Admin) -> Result<(Arc<Admin>, Socket)> {
+fn start_admin(config: &config::Admin, proxy: &Arc<Proxy>) -> Result<(Arc<Admin>, Socket)> {
     let socket = bind(&config.bind, false, &config.origin)?;
-    let admin = Arc::new(Admin::new(config));
+    let admin = Arc::new(Admin::new(config, proxy.clone()));
     tokio::spawn(admin.clone().serve(socket.acceptor()?));
     announce("admin", &socket, &config.origin);
     Ok((admin, socket))

@@ -1,42 +1,174 @@
-//! Byte streams to servers: name resolution, TCP and TLS.
+//! Byte streams to servers: names, sockets, proxies and TLS.
 
-mod patient;
+pub mod dns;
 pub mod pem;
+mod proxy;
+mod socket;
+mod tap;
 mod tls;
 
-use std::{io, time::Duration};
+use std::{
+    fmt, io,
+    net::SocketAddr,
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use tokio::{
     io::{AsyncRead, AsyncWrite},
-    net::TcpStream,
+    net::UnixStream,
+    time::timeout,
 };
 
 use crate::{
-    config::ServerUrl,
+    config::{self, Origin, ServerUrl, Wiretap},
     exchange::{Failure, FailureKind, Resend},
+    observe::connections::Observer,
 };
-use patient::Patient;
+use proxy::Proxy;
+pub use tap::{tap_client, warn_of_wiretap};
 pub use tls::crypto;
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
-pub async fn connect(url: &ServerUrl, timeout: Duration) -> Result<Box<dyn Stream>, Failure> {
-    let failure = match tokio::time::timeout(timeout, open(url)).await {
-        Ok(Ok(stream)) => return Ok(stream),
-        Ok(Err(error)) => {
-            FailureKind::UpstreamUnreachable.because(format_args!("cannot connect: {error}"))
-        }
-        Err(_) => FailureKind::ConnectTimeout
-            .because(format_args!("no connection within timeouts.connect ({timeout:?})")),
-    };
-    Err(failure.with_resend(Resend::Safe))
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Endpoint {
+    Address(SocketAddr),
+    /// For the proxy to resolve.
+    Name(String, u16),
+    Unix(PathBuf),
 }
 
-async fn open(url: &ServerUrl) -> io::Result<Box<dyn Stream>> {
-    let tcp = TcpStream::connect((url.host.as_str(), url.port)).await?;
-    tcp.set_nodelay(true)?;
-    let tcp = Patient(tcp);
-    Ok(if url.tls { Box::new(tls::connect(&url.host, tcp).await?) } else { Box::new(tcp) })
+/// One server, as far as connecting goes.
+pub struct Peer {
+    /// For logs, so without what came from a secret.
+    pub name: Arc<str>,
+    pub url: ServerUrl,
+    pub endpoint: Endpoint,
+}
+
+/// Opens connections by one upstream's settings.
+pub struct Dialer {
+    pub observer: Arc<Observer>,
+    pub resolver: dns::Resolver,
+    socket: config::SocketOptions,
+    proxy: Option<Proxy>,
+    /// Present if any server needs it.
+    tls: Option<tls::Connector>,
+    timeouts: config::UpstreamTimeouts,
+    wiretap: Wiretap,
+    origin: Origin,
+}
+
+pub struct Dialed {
+    pub stream: Box<dyn Stream>,
+    /// ALPN chose HTTP/2.
+    pub offers_http2: bool,
+}
+
+impl Dialer {
+    pub fn new(config: &config::Upstream, observer: Arc<Observer>) -> Result<Self, config::Error> {
+        warn_of_wiretap(config.wiretap, &observer.upstream);
+        let needs_tls = config.servers.iter().any(|member| member.url.tls);
+        Ok(Self {
+            resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?,
+            socket: config.socket.clone(),
+            proxy: config.proxy.0.as_ref().map(Proxy::new),
+            tls: needs_tls.then(|| tls::Connector::new(config, &observer.upstream)).transpose()?,
+            timeouts: config.timeouts,
+            wiretap: config.wiretap,
+            origin: config.origin.clone(),
+            observer,
+        })
+    }
+
+    pub fn is_proxied(&self, url: &ServerUrl) -> bool {
+        self.proxy_for(url).is_some()
+    }
+
+    fn proxy_for(&self, url: &ServerUrl) -> Option<&Proxy> {
+        self.proxy.as_ref().filter(|proxy| !proxy.bypasses(&url.host))
+    }
+
+    pub async fn dial(&self, peer: &Peer) -> Result<Dialed, Failure> {
+        self.observer.event("connect", &peer.name, String::new());
+        match self.open(peer).await {
+            Ok(Dialed { stream, offers_http2 }) => {
+                self.observer.event("connected", &peer.name, String::new());
+                Ok(Dialed {
+                    stream: tap::tap_server(stream, self.wiretap, &self.observer, &peer.name),
+                    offers_http2,
+                })
+            }
+            Err(failure) => {
+                self.observer.event("connect_failed", &peer.name, failure.to_string());
+                Err(failure)
+            }
+        }
+    }
+
+    async fn open(&self, peer: &Peer) -> Result<Dialed, Failure> {
+        let stream =
+            self.step("connect", ("connect", self.timeouts.connect.0), self.reach(peer)).await?;
+        match self.tls.as_ref().filter(|_| peer.url.tls) {
+            Some(tls) => {
+                self.step(
+                    "tls",
+                    ("handshake", self.timeouts.handshake.0),
+                    tls.secure(&peer.url.host, stream),
+                )
+                .await
+            }
+            None => Ok(Dialed { stream, offers_http2: false }),
+        }
+    }
+
+    async fn reach(&self, peer: &Peer) -> io::Result<Box<dyn Stream>> {
+        match (&peer.endpoint, self.proxy_for(&peer.url)) {
+            (Endpoint::Unix(path), _) => Ok(Box::new(UnixStream::connect(path).await?)),
+            (endpoint, Some(proxy)) => proxy.tunnel(endpoint, &self.resolver, &self.socket).await,
+            (Endpoint::Address(address), None) => {
+                Ok(Box::new(socket::connect(*address, &self.socket).await?))
+            }
+            (Endpoint::Name(..), None) => Err(io::Error::other("the name has not been resolved")),
+        }
+    }
+
+    /// Times one step. Nothing has been sent yet, so its failure is safe to try elsewhere.
+    pub async fn step<T>(
+        &self,
+        name: &str,
+        (setting, limit): (&str, Duration),
+        work: impl Future<Output = io::Result<T>>,
+    ) -> Result<T, Failure> {
+        let started = Instant::now();
+        let failure = match timeout(limit, work).await {
+            Ok(Ok(done)) => {
+                self.observer.time(name, started.elapsed());
+                return Ok(done);
+            }
+            Ok(Err(error)) => FailureKind::UpstreamUnreachable
+                .because(self.redact(format_args!("{name} failed: {error}"))),
+            Err(_) => FailureKind::ConnectTimeout
+                .because(format_args!("{name} took longer than timeouts.{setting} ({limit:?})")),
+        };
+        Err(failure.with_resend(Resend::Safe))
+    }
+
+    pub fn redact(&self, text: impl fmt::Display) -> String {
+        self.origin.redact(&text.to_string())
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Address(address) => address.fmt(f),
+            Self::Name(host, port) => write!(f, "{host}:{port}"),
+            Self::Unix(path) => write!(f, "unix:{}", path.display()),
+        }
+    }
 }

@@ -1,25 +1,60 @@
 //! Sending a request to one of a group of servers.
+//!
+//! From the outside in: a `Target` adds the fallback; an `Upstream` the breaker, retries and
+//! the choice of a server; a `Server` its pools.
 
+mod balance;
+mod breaker;
+mod connections;
+mod directory;
 mod download;
+mod health;
 mod http1;
+mod http2;
+mod keeper;
+mod lifespan;
+mod multiplex;
+mod patient;
+mod retry;
+mod roster;
 mod server;
+mod target;
 mod upload;
+mod window;
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
-    time::Duration,
+    sync::{Arc, LazyLock},
+    time::{Duration, Instant},
 };
 
+use arc_swap::ArcSwap;
+use futures_util::FutureExt;
+use http::Method;
+use parking_lot::Mutex;
+
 use crate::{
-    config,
-    exchange::{Body, Failure, FailureKind, RequestHead, Resend, ResponseHead},
-    worker::PerWorker,
+    config::{self, Retry},
+    exchange::{
+        Body, Failure, FailureKind, RequestHead, Resend, ResponseHead, ServerNames, SharedExchange,
+    },
+    observe::connections::Observer,
+    transport::Dialer,
 };
+use balance::Balancer;
+use breaker::Breaker;
+pub use directory::Directory;
+pub use keeper::Milestones;
+use roster::Roster;
 use server::Server;
+pub use target::{Overrides, Target};
 use upload::Upload;
+
+/// Tries of one request on the way to a working connection, before any retry.
+const MAX_CONNECTION_TRIES: usize = 4;
+/// Of those, the ones that a server may have seen. More could carry a fatal request to all.
+const MAX_RESENDS: usize = 2;
+
+type Outcome = Result<(ResponseHead, Body), Failure>;
 
 /// Settings that hold for the whole gateway.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,71 +69,184 @@ pub struct Timeouts {
     pub idle: Duration,
 }
 
+/// What all the servers of an upstream have in common.
+struct Shared {
+    config: config::Upstream,
+    environment: Environment,
+    dialer: Dialer,
+}
+
 pub struct Upstream {
-    servers: Vec<Server>,
-    turn: PerWorker<AtomicUsize>,
-    timeouts: config::UpstreamTimeouts,
+    shared: Arc<Shared>,
+    roster: ArcSwap<Roster>,
+    balancer: Balancer,
+    breaker: Option<Breaker>,
+    budget: Mutex<retry::Budget>,
+}
+
+/// Whose request it is. Each attempt takes a copy of its head.
+#[derive(Clone, Copy)]
+enum Requester<'a> {
+    Client(&'a SharedExchange),
+    Filter(&'a RequestHead),
+}
+
+/// One request on its way.
+struct Delivery<'a> {
+    requester: Requester<'a>,
+    upload: Upload,
+    timeouts: Timeouts,
+}
+
+/// The clock that the plain logic in this module is told.
+fn now() -> Duration {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed()
 }
 
 impl Upstream {
-    pub fn new(config: &config::Upstream, environment: Environment) -> Self {
-        Self {
-            servers: config
-                .servers
-                .iter()
-                .map(|url| Server::new(url, config, environment))
-                .collect(),
-            turn: PerWorker::new(environment.workers, AtomicUsize::default),
-            timeouts: config.timeouts,
-        }
+    fn new(
+        name: &str,
+        config: config::Upstream,
+        environment: Environment,
+    ) -> Result<Self, config::Error> {
+        let dialer = Dialer::new(&config, Arc::new(Observer::new(name)))?;
+        let shared = Arc::new(Shared { config, environment, dialer });
+        Ok(Self {
+            roster: ArcSwap::from_pointee(Roster::of_fixed_members(&shared)),
+            balancer: Balancer::new(&shared.config.balance, environment.workers),
+            breaker: shared.config.breaker.0.as_ref().map(|config| Breaker::new(name, config)),
+            budget: Mutex::default(),
+            shared,
+        })
     }
 
-    /// This upstream's timeouts, with a route's overrides.
-    pub fn timeouts(&self, overrides: config::RouteTimeouts) -> Timeouts {
-        Timeouts {
-            response: overrides.response.unwrap_or(self.timeouts.response).0,
-            idle: overrides.idle.unwrap_or(self.timeouts.idle).0,
-        }
+    pub fn observer(&self) -> &Observer {
+        &self.shared.dialer.observer
     }
 
-    /// Sends a request. `head` is asked for a copy for each attempt, and told the server's name.
-    pub async fn send(
+    /// A filter's own call. It gets no fallback, which could pass for the service's consent.
+    pub async fn call(&self, head: &RequestHead, body: Body, timeouts: Timeouts) -> Outcome {
+        let retry = self.shared.config.retry.0.as_ref();
+        let upload = Upload::new(body, retry);
+        self.send(&Delivery { requester: Requester::Filter(head), upload, timeouts }, retry).await
+    }
+
+    async fn send(&self, delivery: &Delivery<'_>, retry: Option<&Retry>) -> Outcome {
+        let pass = self
+            .breaker
+            .as_ref()
+            .map(Breaker::admit)
+            .transpose()
+            .inspect_err(|failure| self.count(failure))?;
+        let mut tried = Vec::new();
+        let mut outcome = self.reach_a_server(delivery, &mut tried).await;
+        if let Some(retry) = retry {
+            outcome = Box::pin(self.retry(outcome, delivery, retry, &mut tried)).await;
+        }
+        if let Some(pass) = pass {
+            pass.record(&outcome);
+        }
+        outcome
+    }
+
+    async fn retry(
         &self,
-        mut head: impl FnMut(&Arc<str>) -> RequestHead,
-        body: Body,
-        timeouts: Timeouts,
-    ) -> Result<(ResponseHead, Body), Failure> {
-        let upload = Upload::new(body);
-        let server = self.choose()?;
-        let mut resent = false;
-        loop {
-            let head = head(&server.name);
-            let idempotent = head.method.is_idempotent();
-            let failure = match server.send(head, &upload, timeouts, resent).await {
-                Ok(response) => return Ok(response),
-                Err(failure) => failure,
-            };
-            let harmless = match failure.resend {
-                Resend::Never => false,
-                Resend::IfIdempotent => idempotent,
-                Resend::Safe => true,
-            };
-            let stale_connection = failure.kind == FailureKind::UpstreamBroken && harmless;
-            if resent || !stale_connection || !upload.can_replay() {
-                return Err(failure);
+        mut outcome: Outcome,
+        delivery: &Delivery<'_>,
+        policy: &Retry,
+        tried: &mut Vec<usize>,
+    ) -> Outcome {
+        self.budget.lock().note_request(now());
+        for number in 0..policy.max_retries {
+            let is_due = retry::is_due(policy, &delivery.requester.method(), &outcome);
+            if !is_due || !self.budget.lock().withdraw(policy, now()) || !delivery.upload.rewind() {
+                break;
             }
-            resent = true;
+            discard(outcome);
+            self.observer().count_retry();
+            tokio::time::sleep(retry::backoff(policy, number, fastrand::f64())).await;
+            outcome = self.reach_a_server(delivery, tried).await;
+        }
+        outcome
+    }
+
+    /// Moves on from a connection that cannot be made, or that breaks before any answer.
+    /// `tried` lists the servers to avoid while there are others.
+    async fn reach_a_server(&self, delivery: &Delivery<'_>, tried: &mut Vec<usize>) -> Outcome {
+        let mut server =
+            self.choose(delivery.requester, tried).inspect_err(|failure| self.count(failure))?;
+        let (mut tries, mut resends) = (1, 0);
+        loop {
+            let outcome = server.send(delivery, tried.contains(&server.id)).await;
+            if !matches!(&outcome, Ok((head, _)) if head.status.is_success()) {
+                tried.push(server.id);
+            }
+            let Err(failure) = outcome else { return outcome };
+            self.count(&failure);
+            resends += usize::from(failure.resend != Resend::Safe);
+            let may_go_on = tries < MAX_CONNECTION_TRIES
+                && resends <= MAX_RESENDS
+                && failure.kind != FailureKind::UpstreamBusy
+                && failure.is_harmless_to_resend(&delivery.requester.method());
+            // Only a connection that had gone stale earns its server a second try.
+            let is_worth_trying =
+                |next: &Arc<Server>| !tried.contains(&next.id) || failure.stale_connection;
+            match may_go_on.then(|| self.choose(delivery.requester, tried).ok()).flatten() {
+                Some(next) if is_worth_trying(&next) && delivery.upload.rewind() => server = next,
+                _ => return Err(failure),
+            }
+            tries += 1;
         }
     }
 
-    fn choose(&self) -> Result<&Server, Failure> {
-        let turn = self.turn.local().fetch_add(1, Relaxed);
-        let server = turn.checked_rem(self.servers.len()).and_then(|index| self.servers.get(index));
-        server.ok_or_else(|| FailureKind::UpstreamBusy.because("the upstream has no servers"))
+    fn choose(&self, requester: Requester, tried: &[usize]) -> Result<Arc<Server>, Failure> {
+        let roster = self.roster.load();
+        let key = self.balancer.key().and_then(|key| requester.hash(key));
+        let chosen = roster.choose(&self.balancer, key, tried);
+        chosen.cloned().ok_or_else(|| roster.why_none().with_resend(Resend::Safe))
     }
 
-    /// Closes connections that have been idle for too long.
-    pub fn tidy(&self) {
-        self.servers.iter().for_each(Server::tidy);
+    fn count(&self, failure: &Failure) {
+        if failure.kind.is_upstreams() {
+            self.observer().count_error(failure.kind.name());
+        }
+    }
+}
+
+/// A short body that has already arrived is read, which saves its connection.
+fn discard(outcome: Outcome) {
+    if let Ok((_, mut body)) = outcome {
+        let _ = body.gather(16 << 10).now_or_never();
+    }
+}
+
+impl Requester<'_> {
+    fn head(self, server: &Arc<ServerNames>) -> RequestHead {
+        match self {
+            Self::Client(exchange) => {
+                let mut exchange = exchange.lock();
+                exchange.server = Some(server.clone());
+                exchange.request.clone()
+            }
+            Self::Filter(head) => head.clone(),
+        }
+    }
+
+    fn method(self) -> Method {
+        match self {
+            Self::Client(exchange) => exchange.lock().request.method.clone(),
+            Self::Filter(head) => head.method.clone(),
+        }
+    }
+
+    fn hash(self, key: &config::HashKey) -> Option<u64> {
+        match self {
+            Self::Client(exchange) => {
+                let exchange = exchange.lock();
+                balance::hash_request(key, &exchange.request.headers, exchange.arrival.client)
+            }
+            Self::Filter(head) => balance::hash_request(key, &head.headers, None),
+        }
     }
 }

@@ -13,6 +13,10 @@ pub fn enter(index: usize) {
     INDEX.set(index);
 }
 
+pub fn index() -> usize {
+    INDEX.get()
+}
+
 /// One `T` for each worker, so that the usual request meets no other thread.
 pub struct PerWorker<T>(Box<[CachePadded<T>]>);
 

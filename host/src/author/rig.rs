@@ -53,9 +53,10 @@ impl Rig {
         let allow_upstreams = List(trial.upstreams.iter().map(|(name, _)| name.clone()).collect());
         let mut config = self.config(config::Plugin { allow_upstreams, ..trial.limits });
         for (name, url) in trial.upstreams {
-            config
-                .upstreams
-                .insert(name, config::Upstream { servers: List(vec![url]), ..Default::default() });
+            config.upstreams.insert(
+                name,
+                config::Upstream { servers: List(vec![url.into()]), ..Default::default() },
+            );
         }
         config.routes.push(Route {
             name: "test".to_owned(),

@@ -1,13 +1,14 @@
 //! Rules that span settings, and the names by which sections refer to each other.
 
+mod upstream;
+
 use std::collections::HashMap;
 
 use indexmap::IndexMap;
 
 use super::{
     Admin, Bind, Config, Destination, Error, Filter, Listener, Match, Origin, Period, Plugin,
-    Route, Size, SkipDefaults, Upstream, did_you_mean,
-    scalars::URL_MARKS,
+    Route, Size, SkipDefaults, did_you_mean,
     tree::{Kind, Node},
 };
 
@@ -158,31 +159,6 @@ impl Check<'_> {
         self.require(token.as_deref() != Some(""), &origin.key("token"), "must not be empty");
     }
 
-    fn upstreams(&mut self) {
-        let defaults = &self.config.upstream_defaults;
-        let servers = defaults.origin.key("servers");
-        self.require(servers.node().is_none(), &servers, "belongs in each upstream");
-        self.upstream_timeouts(defaults);
-        for (name, upstream) in &self.config.upstreams {
-            let Upstream { origin, servers, .. } = upstream;
-            self.require(!name.contains(URL_MARKS), origin, "a name cannot contain `:` or `/`");
-            self.require(!servers.is_empty(), &origin.key("servers"), "needs at least one server");
-            self.upstream_timeouts(upstream);
-        }
-    }
-
-    fn upstream_timeouts(&mut self, Upstream { origin, timeouts, pool, .. }: &Upstream) {
-        self.timeouts(
-            &origin.key("timeouts"),
-            &[
-                ("connect", Some(timeouts.connect)),
-                ("response", Some(timeouts.response)),
-                ("idle", Some(timeouts.idle)),
-            ],
-        );
-        self.timeouts(&origin.key("pool"), &[("acquire_timeout", Some(pool.acquire_timeout))]);
-    }
-
     fn plugin(&mut self, plugin: &Plugin) {
         self.timeouts(
             &plugin.origin,
@@ -214,6 +190,8 @@ impl Check<'_> {
             &origin.key("timeouts"),
             &[("response", timeouts.response), ("idle", timeouts.idle)],
         );
+        let retry = route.retry.as_ref().and_then(|own| own.0.as_ref());
+        self.recovery(retry, route.fallback.as_ref().and_then(|own| own.0.as_ref()), origin);
         for (destination, _) in route.to.iter().flat_map(|to| &to.0) {
             if let Destination::Upstream(name) = destination
                 && !upstreams.contains_key(name)

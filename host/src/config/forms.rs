@@ -7,13 +7,13 @@ use serde::{
     Deserialize, Deserializer,
     de::{
         Error, IgnoredAny, IntoDeserializer, MapAccess, SeqAccess, Visitor,
-        value::{MapAccessDeserializer, SeqAccessDeserializer},
+        value::{MapAccessDeserializer, MapDeserializer, SeqAccessDeserializer},
     },
 };
 
 use super::{
-    Certificate, Destination, Filter, List, Origin, SkipDefaults, To, ValueMatch, de::parse_bool,
-    did_you_mean,
+    Balance, Certificate, Destination, Filter, HashKey, List, Member, Origin, ServerUrl,
+    SkipDefaults, Switch, To, ValueMatch, de::parse_bool, did_you_mean,
 };
 
 /// Unlike an untagged enum, this keeps the error from inside the form that was written.
@@ -74,6 +74,69 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
             Form::List(items) => items,
             Form::Map(item) => vec![item],
         }))
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Switch<T> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let defaults = || T::deserialize(MapDeserializer::new(std::iter::empty::<(&str, &str)>()));
+        match Form::<IgnoredAny, T>::deserialize(from)? {
+            Form::Map(section) => Ok(Self(Some(section))),
+            Form::Text(text) if parse_bool(&text) == Some(false) => Ok(Self(None)),
+            Form::Text(text) if parse_bool(&text) == Some(true) => defaults().map(Some).map(Self),
+            _ => Err(Error::custom("expected its settings, `true` or `false`")),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Member {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Weighted {
+            url: ServerUrl,
+            weight: Option<u16>,
+        }
+        match Form::<IgnoredAny, Weighted>::deserialize(from)? {
+            Form::Text(text) => text.parse::<ServerUrl>().map(Self::from).map_err(Error::custom),
+            Form::Map(Weighted { url, weight }) => Ok(Self { url, weight: weight.unwrap_or(1) }),
+            _ => Err(Error::custom("expected a URL, or `{ url: URL, weight: NUMBER }`")),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Balance {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Hashed {
+            hash: HashKey,
+        }
+        match Form::<IgnoredAny, Hashed>::deserialize(from)? {
+            Form::Map(Hashed { hash }) => Ok(Self::Hash(hash)),
+            Form::Text(text) if text == "round_robin" => Ok(Self::RoundRobin),
+            Form::Text(text) if text == "least_requests" => Ok(Self::LeastRequests),
+            _ => Err(Error::custom("expected `round_robin`, `least_requests` or `{ hash: KEY }`")),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for HashKey {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Named {
+            header: Option<String>,
+            cookie: Option<String>,
+        }
+        match Form::<IgnoredAny, Named>::deserialize(from)? {
+            Form::Text(text) if text == "client" => Ok(Self::Client),
+            Form::Map(Named { header: Some(name), cookie: None }) => {
+                name.parse().map(Self::Header).map_err(Error::custom)
+            }
+            Form::Map(Named { header: None, cookie: Some(name) }) => Ok(Self::Cookie(name)),
+            _ => Err(Error::custom("expected `client`, `{ header: NAME }` or `{ cookie: NAME }`")),
+        }
     }
 }
 

@@ -2,7 +2,7 @@ use std::{net::SocketAddr, path::PathBuf};
 
 use serde::Deserialize;
 
-use super::{List, Network, Origin, Period};
+use super::{List, Network, Origin, Period, Wiretap};
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,6 +21,8 @@ pub struct Listener {
     pub trusted_proxies: List<Network>,
     #[serde(default)]
     pub timeouts: ListenerTimeouts,
+    #[serde(default)]
+    pub wiretap: Wiretap,
     #[serde(skip)]
     pub origin: Origin,
 }

@@ -6,8 +6,8 @@ use indexmap::IndexMap;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{
-    Bind, Certificate, Config, Error, Errors, Filter, Listener, Origin, Plugin, Route, Upstream,
-    check, de, did_you_mean, files, secrets::Env, tree::Node,
+    Bind, Certificate, Config, Destination, Error, Errors, Filter, Listener, Origin, Place, Plugin,
+    Route, ServerUrl, Upstream, check, de, did_you_mean, files, secrets::Env, tree::Node,
 };
 
 /// What an included file may hold.
@@ -86,7 +86,9 @@ impl Loader {
         }
         self.upstream_defaults = settings.get("upstream_defaults").cloned().unwrap_or_default();
         self.config = self.keep(de::read(&Node::Map(settings), file)).unwrap_or_default();
-        self.config.upstream_defaults.origin = file.key("upstream_defaults");
+        let defaults = std::mem::take(&mut self.config.upstream_defaults);
+        self.config.upstream_defaults =
+            place_upstream(defaults, file.key("upstream_defaults"), file);
         if let Some(folder) = &mut self.config.runtime.cache_dir {
             *folder = file.directory().join(&folder);
         }
@@ -134,7 +136,9 @@ impl Loader {
             if let Some(first) = self.config.upstreams.get(&name) {
                 self.errors.push(check::duplicate("an upstream", &name, &origin, &first.origin));
             } else if let Some(upstream) = self.keep(de::read(&node, &origin)) {
-                self.config.upstreams.insert(name, Upstream { origin, ..upstream });
+                let upstream =
+                    place_upstream(upstream, origin, &self.config.upstream_defaults.origin);
+                self.config.upstreams.insert(name, upstream);
             }
         }
     }
@@ -156,6 +160,11 @@ impl Loader {
             if origin.node().is_none_or(Node::is_empty) {
                 self.errors.push(origin.error("this route is empty"));
             } else if let Some(mut route) = self.read::<Route>(&origin) {
+                for (destination, _) in route.to.iter_mut().flat_map(|to| &mut to.0) {
+                    if let Destination::Url(url) = destination {
+                        place_url(url, &origin);
+                    }
+                }
                 if route.name.is_empty() {
                     route.name = format!("route-{}", self.config.routes.len() + 1);
                 }
@@ -190,4 +199,28 @@ fn place_listener(mut listener: Listener, origin: Origin) -> Listener {
         *path = origin.directory().join(&path);
     }
     Listener { origin, ..listener }
+}
+
+/// An inherited path is relative to the file that has the defaults.
+fn place_upstream(mut upstream: Upstream, origin: Origin, defaults: &Origin) -> Upstream {
+    let Upstream { servers, tls, dns, .. } = &mut upstream;
+    servers.0.iter_mut().for_each(|member| place_url(&mut member.url, &origin));
+    let paths = [
+        ("tls", "ca", &mut tls.ca),
+        ("tls", "cert", &mut tls.cert),
+        ("tls", "key", &mut tls.key),
+        ("dns", "hosts_file", &mut dns.hosts_file),
+    ];
+    for (section, key, path) in paths {
+        let named_in =
+            if origin.key(section).key(key).node().is_some() { &origin } else { defaults };
+        *path = path.take().map(|path| named_in.directory().join(path));
+    }
+    Upstream { origin, ..upstream }
+}
+
+fn place_url(url: &mut ServerUrl, origin: &Origin) {
+    if let Place::Unix(path) = &mut url.place {
+        *path = origin.directory().join(&path);
+    }
 }

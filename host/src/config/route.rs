@@ -1,7 +1,9 @@
 use indexmap::IndexMap;
 use serde::Deserialize;
 
-use super::{Filter, List, Method, Moment, Network, Origin, Period, ServerUrl, Size};
+use super::{
+    Fallback, Filter, List, Method, Moment, Network, Origin, Period, Retry, ServerUrl, Size, Switch,
+};
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,6 +26,10 @@ pub struct Route {
     pub max_body_size: Option<Size>,
     /// Overrides the upstream's.
     pub timeouts: RouteTimeouts,
+    /// Replaces the upstream's.
+    pub retry: Option<Switch<Retry>>,
+    /// Replaces the upstream's.
+    pub fallback: Option<Switch<Fallback>>,
     #[serde(skip)]
     pub origin: Origin,
 }

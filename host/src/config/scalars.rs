@@ -7,10 +7,12 @@ use std::{
     time::Duration,
 };
 
-use http::uri::{Authority, PathAndQuery};
 use serde::{Deserialize, Deserializer, de::Error};
 
-use super::{Bind, Destination, Method, Moment, Network, Period, ServerUrl, Size};
+use super::{
+    Bind, Ceiling, Destination, Method, Moment, NameServer, Network, Period, ProxyUrl, ServerUrl,
+    Share, Size, Statuses,
+};
 
 macro_rules! deserialize_from_text {
     ($($type:ty),*) => {$(
@@ -23,6 +25,7 @@ macro_rules! deserialize_from_text {
 }
 
 deserialize_from_text!(Size, Period, Moment, Method, Network, Bind, ServerUrl, Destination);
+deserialize_from_text!(Share, Ceiling, Statuses, NameServer, ProxyUrl);
 
 const SIZE_UNITS: [(&str, u64); 9] = [
     ("TiB", 1 << 40),
@@ -155,75 +158,52 @@ impl fmt::Display for Bind {
     }
 }
 
-impl FromStr for ServerUrl {
+impl FromStr for Share {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (scheme, rest) = text.trim().split_once("://").unwrap_or(("", text));
-        let (authority, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-        // These two do not repeat the URL, which may hold a password or a token.
-        if authority.contains('@') {
-            return Err("a server's URL cannot hold credentials; set a header instead".into());
-        }
-        if rest.contains(['?', '#']) {
-            return Err("a server's URL cannot have a query or a fragment".into());
-        }
-        let tls = match scheme.to_ascii_lowercase().as_str() {
-            "http" => false,
-            "https" => true,
-            "" => {
-                return Err(format!(
-                    "`{text}` lacks its scheme; start it with http:// or https://"
-                ));
-            }
-            _ => return Err(format!("`{text}` must start with http:// or https://")),
-        };
-        let invalid = |part| format!("`{text}` has no valid {part}");
-        let authority: Authority = authority.parse().map_err(|_| invalid("host"))?;
-        let port = match authority.as_str().strip_prefix(authority.host()) {
-            Some("") if tls => 443,
-            Some("") => 80,
-            _ => authority.port_u16().filter(|port| *port > 0).ok_or_else(|| invalid("port"))?,
-        };
-        let host = authority.host().trim_matches(['[', ']']).to_ascii_lowercase();
-        if host.is_empty() {
-            return Err(invalid("host"));
-        }
-        let prefix = path.trim_end_matches('/').to_owned();
-        if !prefix.is_empty() && prefix.parse::<PathAndQuery>().is_err() {
-            return Err(invalid("path"));
-        }
-        Ok(Self { tls, host, port, authority, prefix })
+        let percent = text.trim().strip_suffix('%').and_then(|number| number.trim().parse().ok());
+        let percent = percent.filter(|percent: &f64| (0.0..=100.0).contains(percent));
+        percent
+            .map(|percent| Self(percent / 100.0))
+            .ok_or(format!("`{text}` is not a share from 0% to 100%"))
     }
 }
 
-impl fmt::Display for ServerUrl {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let scheme = if self.tls { "https" } else { "http" };
-        write!(f, "{scheme}://{}{}", self.authority, self.prefix)
-    }
-}
-
-/// What tells a URL from an upstream's name.
-pub(super) const URL_MARKS: [char; 2] = [':', '/'];
-
-impl FromStr for Destination {
+impl FromStr for Ceiling {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if text.contains(URL_MARKS) {
-            text.parse().map(Self::Url)
-        } else {
-            Ok(Self::Upstream(text.to_owned()))
-        }
+        let count = if text == "unlimited" { Ok(usize::MAX) } else { text.trim().parse() };
+        count.map(Self).map_err(|_| format!("`{text}` is not a count or `unlimited`"))
     }
 }
 
-impl fmt::Display for Destination {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Upstream(name) => f.write_str(name),
-            Self::Url(url) => url.fmt(f),
-        }
+impl FromStr for Statuses {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let lower = text.to_ascii_lowercase();
+        let (first, last) = lower.split_once('-').unwrap_or((&lower, &lower));
+        let bound = |text: &str, filler| {
+            text.trim()
+                .replace("xx", filler)
+                .parse()
+                .ok()
+                .filter(|status| (100..=999).contains(status))
+        };
+        let range = bound(first, "00").zip(bound(last, "99")).filter(|(first, last)| first <= last);
+        range
+            .map(|(first, last)| Self(first..=last))
+            .ok_or(format!("`{text}` is not a status such as 503, 5xx or 500-504"))
+    }
+}
+
+impl FromStr for NameServer {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let address = text.parse().or_else(|_| text.parse().map(|ip| SocketAddr::new(ip, 53)));
+        address.map(Self).map_err(|_| format!("`{text}` is not IP or IP:PORT"))
     }
 }

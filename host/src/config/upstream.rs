@@ -1,24 +1,78 @@
-use std::num::NonZeroUsize;
+use std::{num::NonZeroUsize, path::PathBuf};
 
 use serde::Deserialize;
 
-use super::{List, Origin, Period};
+use super::{
+    Breaker, Dns, Ejection, Fallback, HealthCheck, List, Origin, OutboundProxy, Period, Retry,
+    Share, SocketOptions, Switch, UpstreamTls, Wiretap,
+};
 
 /// A named group of servers.
-#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Upstream {
-    pub servers: List<ServerUrl>,
+    pub servers: List<Member>,
+    /// Default: what ALPN agrees on over TLS, and otherwise `http1`.
+    pub protocol: Option<Protocol>,
+    pub balance: Balance,
     pub timeouts: UpstreamTimeouts,
     pub pool: Pool,
+    pub tls: UpstreamTls,
+    pub socket: SocketOptions,
+    pub proxy: Switch<OutboundProxy>,
+    pub dns: Dns,
+    pub wiretap: Wiretap,
+    pub health_check: Switch<HealthCheck>,
+    pub ejection: Switch<Ejection>,
+    pub retry: Switch<Retry>,
+    pub breaker: Switch<Breaker>,
+    pub fallback: Switch<Fallback>,
     #[serde(skip)]
     pub origin: Origin,
 }
 
-/// `http://HOST[:PORT][/PATH]` or the same with `https`.
+impl Default for Upstream {
+    fn default() -> Self {
+        Self {
+            servers: List::default(),
+            protocol: None,
+            balance: Balance::RoundRobin,
+            timeouts: UpstreamTimeouts::default(),
+            pool: Pool::default(),
+            tls: UpstreamTls::default(),
+            socket: SocketOptions::default(),
+            proxy: Switch(None),
+            dns: Dns::default(),
+            wiretap: Wiretap::Off,
+            health_check: Switch(None),
+            ejection: Switch(Some(Ejection::default())),
+            retry: Switch(None),
+            breaker: Switch(None),
+            fallback: Switch(None),
+            origin: Origin::default(),
+        }
+    }
+}
+
+/// An entry of `servers`: a URL, or `{ url, weight }`. A name stands for all its addresses.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Member {
+    pub url: ServerUrl,
+    /// 0 sends it nothing.
+    pub weight: u16,
+}
+
+impl From<ServerUrl> for Member {
+    fn from(url: ServerUrl) -> Self {
+        Self { url, weight: 1 }
+    }
+}
+
+/// `http://HOST[:PORT][/PATH]`, `srv+http://NAME[/PATH]`, either with `https`, or `unix:PATH`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct ServerUrl {
     pub tls: bool,
+    pub place: Place,
     /// A name, or an IP address without brackets.
     pub host: String,
     pub port: u16,
@@ -28,11 +82,46 @@ pub struct ServerUrl {
     pub prefix: String,
 }
 
+/// Where a server is found.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Place {
+    /// At the URL's host and port.
+    Host,
+    /// In the SRV records of this name.
+    Srv(String),
+    Unix(PathBuf),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Protocol {
+    Http1,
+    Http2,
+}
+
+/// How a request's server is chosen.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Balance {
+    RoundRobin,
+    LeastRequests,
+    /// `{ hash: KEY }`: equal keys go to one server, on every replica.
+    Hash(HashKey),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum HashKey {
+    Client,
+    Header(http::HeaderName),
+    Cookie(String),
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct UpstreamTimeouts {
-    /// For opening a connection.
+    /// For opening a connection, through the proxy if there is one.
     pub connect: Period,
+    /// For the TLS handshake, and again for HTTP/2's.
+    pub handshake: Period,
     /// For the response's headers, once the whole request has been sent.
     pub response: Period,
     /// For a body, in either direction, on which nothing moves.
@@ -41,30 +130,69 @@ pub struct UpstreamTimeouts {
 
 impl Default for UpstreamTimeouts {
     fn default() -> Self {
-        Self { connect: Period::secs(5), response: Period::secs(60), idle: Period::secs(300) }
+        Self {
+            connect: Period::secs(5),
+            handshake: Period::secs(10),
+            response: Period::secs(60),
+            idle: Period::secs(300),
+        }
     }
 }
 
 /// Limits hold for each server, across all workers.
-#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Pool {
+    /// `false` opens a connection for each request.
+    pub enabled: bool,
+    /// Opened at start, and kept open.
+    pub min_connections: usize,
     pub max_connections: NonZeroUsize,
     /// Requests that may wait for a connection. More get 503 at once.
-    pub max_pending: usize,
+    pub max_pending: Ceiling,
     /// How long a request waits for a connection before it gets 503.
     pub acquire_timeout: Period,
-    /// How long an unused connection is kept.
+    /// How long an unused connection is kept. Keep it below the server's own limit.
     pub max_idle_time: Period,
+    /// The age at which a connection takes no more requests.
+    pub max_lifetime: Option<Period>,
+    /// Each connection's lifetime is shorter by up to this much, so that they do not all end at once.
+    pub lifetime_jitter: Share,
+    /// How often idle connections are looked over, and the minimum restored.
+    pub evict_interval: Period,
+    pub order: Order,
+    /// Requests that share one HTTP/2 connection, if the server allows as many.
+    pub max_streams: NonZeroUsize,
 }
 
 impl Default for Pool {
     fn default() -> Self {
         Self {
+            enabled: true,
+            min_connections: 0,
             max_connections: NonZeroUsize::new(4096).unwrap_or(NonZeroUsize::MIN),
-            max_pending: 4096,
+            max_pending: Ceiling(4096),
             acquire_timeout: Period::secs(5),
             max_idle_time: Period::secs(50),
+            max_lifetime: None,
+            lifetime_jitter: Share(0.1),
+            evict_interval: Period::secs(1),
+            order: Order::Lifo,
+            max_streams: NonZeroUsize::new(100).unwrap_or(NonZeroUsize::MIN),
         }
     }
+}
+
+/// A count, or `unlimited`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Ceiling(pub usize);
+
+/// Which idle connection is used next.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    /// The one used last, so that spare ones time out.
+    Lifo,
+    /// The one idle for longest, so that all stay in use.
+    Fifo,
 }

@@ -59,3 +59,12 @@ pub struct Method(pub http::Method);
 /// An IP address, or a network in CIDR form.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Network(pub ipnet::IpNet);
+
+/// A section that can be turned off with `false`, also where it is inherited, and on with
+/// `true` if all its settings have defaults.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Switch<T>(pub Option<T>);
+
+/// From 0 to 1, written as a percentage: `20%`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Share(pub f64);

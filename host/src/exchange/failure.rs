@@ -2,7 +2,7 @@
 
 use std::{error::Error, fmt::Display, sync::Arc};
 
-use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header::CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header::CONTENT_TYPE};
 
 use super::{Body, ResponseHead};
 
@@ -13,6 +13,8 @@ pub struct Failure {
     /// For the log. It never reaches the client, since it may name servers and plugins.
     pub message: Arc<str>,
     pub resend: Resend,
+    /// The connection had gone stale, which says nothing against its server.
+    pub stale_connection: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,6 +35,8 @@ pub enum FailureKind {
     UpstreamBroken,
     ResponseTooLarge,
     UpstreamBusy,
+    NoHealthyServer,
+    BreakerOpen,
     UpstreamTimeout,
 }
 
@@ -81,6 +85,8 @@ impl FailureKind {
             Self::UpstreamBroken => ("upstream_broken", 502, 14, Upstream),
             Self::ResponseTooLarge => ("response_too_large", 502, 8, Upstream),
             Self::UpstreamBusy => ("upstream_busy", 503, 14, Gateway),
+            Self::NoHealthyServer => ("no_healthy_server", 503, 14, Upstream),
+            Self::BreakerOpen => ("breaker_open", 503, 14, Gateway),
             Self::UpstreamTimeout => ("upstream_timeout", 504, 4, Upstream),
         };
         Facts { name, status, grpc_status, blame }
@@ -99,14 +105,33 @@ impl FailureKind {
         self.facts().blame
     }
 
+    /// Whether the upstream could not serve, be it broken or spared by our own limits.
+    pub fn is_upstreams(self) -> bool {
+        self.blame() == Blame::Upstream || matches!(self, Self::UpstreamBusy | Self::BreakerOpen)
+    }
+
     pub fn because(self, message: impl Display) -> Failure {
-        Failure { kind: self, message: message.to_string().into(), resend: Resend::Never }
+        Failure {
+            kind: self,
+            message: message.to_string().into(),
+            resend: Resend::Never,
+            stale_connection: false,
+        }
     }
 }
 
 impl Failure {
     pub fn with_resend(self, resend: Resend) -> Self {
         Self { resend, ..self }
+    }
+
+    pub fn on_stale_connection(self, stale_connection: bool) -> Self {
+        Self { stale_connection, ..self }
+    }
+
+    pub fn is_harmless_to_resend(&self, method: &Method) -> bool {
+        self.resend == Resend::Safe
+            || (self.resend == Resend::IfIdempotent && method.is_idempotent())
     }
 
     /// The gateway's own answer to a request with these headers.

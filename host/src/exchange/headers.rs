@@ -121,6 +121,15 @@ pub fn content_length(headers: &HeaderMap) -> Option<u64> {
     headers.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
 }
 
+/// Makes a request's `Content-Length` that of its body, without inventing one for no body.
+pub fn set_request_length(headers: &mut HeaderMap, length: Option<u64>) {
+    match length {
+        Some(0) if !headers.contains_key(CONTENT_LENGTH) => {}
+        Some(length) => drop(headers.insert(CONTENT_LENGTH, length.into())),
+        None => drop(headers.remove(CONTENT_LENGTH)),
+    }
+}
+
 /// Splits `host:port`. An IPv6 address keeps its brackets.
 pub fn split_port(authority: &str) -> (&str, Option<&str>) {
     match authority.rsplit_once(':') {

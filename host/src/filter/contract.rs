@@ -17,10 +17,11 @@ wasmtime::component::bindgen!({
     exports: { default: async },
 });
 
-pub use exports::witgate::filter::hooks::Phases;
+pub use exports::witgate::filter::{connection_hooks::ConnectionEvent, hooks::Phases};
 pub use witgate::filter::{types::Problem, *};
 
 pub const HOOKS: &str = "witgate:filter/hooks@1.0.0";
+pub const CONNECTION_HOOKS: &str = "witgate:filter/connection-hooks@1.0.0";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Hook {

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use http::HeaderName;
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{
     contract::{Hook, Problem, log::Level},
+    instance::Declaration,
     memory::{Allowance, Meter, OutOfMemory},
     output::{Console, Log},
     program::Program,
@@ -52,7 +52,9 @@ pub struct Guest {
 /// What the instance has been borrowed for.
 pub enum Task {
     None,
-    Configure { reserved_headers: Vec<HeaderName> },
+    Configure(Declaration),
+    /// A connection's event, which has no exchange.
+    Event,
     Hook(Call),
 }
 
@@ -87,7 +89,7 @@ impl Task {
     pub fn call(&mut self) -> Result<&mut Call, Problem> {
         match self {
             Self::Hook(call) => Ok(call),
-            _ => Err(Problem::wrong_phase("there is no exchange in `configure`")),
+            _ => Err(Problem::wrong_phase("there is no exchange here")),
         }
     }
 

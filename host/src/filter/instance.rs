@@ -13,12 +13,13 @@ use wasmtime::{
 };
 
 use super::{
-    contract::{HOOKS, Hook, Phases, types},
+    contract::{CONNECTION_HOOKS, ConnectionEvent, HOOKS, Hook, Phases, types},
     fault::{Cause, Fault},
     guest::{Call, Guest, Task},
     program::Program,
     schedule::Signals,
 };
+use crate::upstream::Upstream;
 
 /// Starting an interpreter or compiling patterns may take longer than a hook, and is rare.
 const MIN_SETUP_CPU_TIME: Duration = Duration::from_secs(2);
@@ -37,6 +38,14 @@ pub struct Settings {
 pub struct Declaration {
     pub phases: Phases,
     pub reserved_headers: Vec<HeaderName>,
+    /// Those whose connections it wants to hear of.
+    pub watched: Vec<Arc<Upstream>>,
+}
+
+impl Default for Declaration {
+    fn default() -> Self {
+        Self { phases: Phases::empty(), reserved_headers: Vec::new(), watched: Vec::new() }
+    }
 }
 
 pub struct Instance {
@@ -61,6 +70,7 @@ struct Exports {
     post: TypedFunc<(u32,), Verdict>,
     transform: TypedFunc<(u32, types::Side), Verdict>,
     end: TypedFunc<(u32,), Verdict>,
+    on_connection: Option<TypedFunc<(u32, ConnectionEvent), Verdict>>,
 }
 
 impl Instance {
@@ -86,6 +96,10 @@ impl Instance {
             post: finder.find("post")?,
             transform: finder.find("transform")?,
             end: finder.find("end")?,
+            on_connection: match program.code.component().get_export_index(None, CONNECTION_HOOKS) {
+                Some(interface) => Some(Finder { interface, ..finder }.find("on-connection")?),
+                None => None,
+            },
         };
         Ok(Box::new(Self {
             initial_memory: store.data().memory.used,
@@ -109,7 +123,7 @@ impl Instance {
         settings: &Settings,
     ) -> Result<Declaration, Fault> {
         self.enter(
-            Task::Configure { reserved_headers: Vec::new() },
+            Task::Configure(Declaration::default()),
             program.cpu_time.max(MIN_SETUP_CPU_TIME),
         );
         let call = self
@@ -122,12 +136,27 @@ impl Instance {
         let index = settings.number as usize;
         self.configured.resize(self.configured.len().max(index + 1), false);
         self.configured[index] = true;
-        let reserved_headers = if let Task::Configure { reserved_headers } = task {
-            reserved_headers
-        } else {
-            Vec::new()
-        };
-        Ok(Declaration { phases, reserved_headers })
+        let declared =
+            if let Task::Configure(declared) = task { declared } else { Declaration::default() };
+        if !declared.watched.is_empty() && self.exports.on_connection.is_none() {
+            let message =
+                format!("it watches an upstream, and does not export `{CONNECTION_HOOKS}`");
+            return Err(Fault::new(Cause::Error, &message));
+        }
+        Ok(Declaration { phases, ..declared })
+    }
+
+    pub async fn tell(
+        &mut self,
+        program: &Program,
+        filter: u32,
+        event: ConnectionEvent,
+    ) -> Result<(), Fault> {
+        let Some(function) = self.exports.on_connection else { return Ok(()) };
+        self.enter_hook(Task::Event, program);
+        let call = function.call_async(&mut self.store, (filter, event));
+        let outcome = program.scheduler.run(call, &self.signals).await;
+        self.leave(outcome).0
     }
 
     /// Runs a hook, and hands the call back with what the hook has left in it.
@@ -138,9 +167,7 @@ impl Instance {
         call: Call,
     ) -> (Result<(), Fault>, Option<Call>) {
         let hook = call.hook;
-        self.enter(Task::Hook(call), program.cpu_time);
-        program.scheduler.count_hook();
-        self.uses_left = self.uses_left.saturating_sub(1);
+        self.enter_hook(Task::Hook(call), program);
         let Self { store, exports, signals, .. } = self;
         let outcome = match hook {
             Hook::Pre => Ok(&exports.pre),
@@ -165,6 +192,12 @@ impl Instance {
         };
         let (verdict, task) = self.leave(outcome);
         (verdict, if let Task::Hook(call) = task { Some(call) } else { None })
+    }
+
+    fn enter_hook(&mut self, task: Task, program: &Program) {
+        self.enter(task, program.cpu_time);
+        program.scheduler.count_hook();
+        self.uses_left = self.uses_left.saturating_sub(1);
     }
 
     fn enter(&mut self, task: Task, cpu_time: Duration) {

@@ -18,7 +18,7 @@ use crate::{
     observe::custom::Custom,
     router::Conditions,
     store::Store,
-    upstream::{Environment, Upstream},
+    upstream::{Directory, Environment},
 };
 
 const DEFAULT_TOTAL_MEMORY_FACTOR: u64 = 32;
@@ -27,11 +27,15 @@ const DEFAULT_TOTAL_MEMORY_FACTOR: u64 = 32;
 pub struct Services<'a> {
     pub runtime: &'a Runtime,
     pub store: &'a Store,
-    pub upstreams: &'a HashMap<String, Arc<Upstream>>,
+    pub upstreams: &'a Directory,
     pub environment: Environment,
 }
 
-pub struct Plugins(Vec<Arc<Plugin>>);
+pub struct Plugins {
+    plugins: Vec<Arc<Plugin>>,
+    /// One for each plugin and distinct settings.
+    filters: Vec<Filter>,
+}
 
 impl Plugins {
     /// Compiles each plugin once, and has it check each distinct set of settings.
@@ -66,15 +70,20 @@ impl Plugins {
             )
         };
         let chains = config.routes.iter().map(chain).collect();
-        Ok((Self(loader.plugins.into_values().map(|(plugin, _)| plugin).collect()), chains))
+        let plugins = loader.plugins.into_values().map(|(plugin, _)| plugin).collect();
+        Ok((Self { plugins, filters: loader.declared.into_values().collect() }, chains))
     }
 
     pub fn usage(&self) -> impl Iterator<Item = Usage> {
-        self.0.iter().map(|plugin| plugin.program.usage())
+        self.plugins.iter().map(|plugin| plugin.program.usage())
+    }
+
+    pub fn watchers(&self) -> impl Iterator<Item = impl Future<Output = ()> + Send + use<>> {
+        self.filters.iter().flat_map(super::watch::watchers)
     }
 
     pub fn tidy(&self) {
-        self.0.iter().for_each(|plugin| plugin.program.tidy());
+        self.plugins.iter().for_each(|plugin| plugin.program.tidy());
     }
 }
 
@@ -167,7 +176,8 @@ impl<'a> Loader<'a> {
         let Services { store, upstreams, environment, .. } = self.services;
         let total = Size(plugin.memory.0.saturating_mul(DEFAULT_TOTAL_MEMORY_FACTOR));
         let total = plugin.total_memory.unwrap_or(total);
-        let upstream = |name: &String| Some((name.as_str().into(), upstreams.get(name)?.clone()));
+        let upstream =
+            |name: &String| Some((name.as_str().into(), upstreams.upstream(name)?.clone()));
         Grants {
             log: Arc::new(Log::new(name.into())),
             memory: Arc::new(Allowance {

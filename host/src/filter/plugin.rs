@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    contract::Hook,
+    contract::{ConnectionEvent, Hook},
     fault::{Cause, Fault},
     guest::Call,
     instance::{Declaration, Settings},
@@ -83,10 +83,7 @@ impl Plugin {
     ) -> Result<Outcome, Box<(Fault, Option<Call>)>> {
         let before_call = |fault| Box::new((fault, None));
         let mut borrowed = self.program.borrow().await.map_err(before_call)?;
-        let instance = borrowed.instance(&self.program).await.map_err(before_call)?;
-        if !instance.knows(settings) {
-            Box::pin(instance.configure(&self.program, settings)).await.map_err(before_call)?;
-        }
+        let instance = borrowed.configured(&self.program, settings).await.map_err(before_call)?;
         let mut call = Call::new(hook, exchange.clone());
         if self.on_failure == OnFailure::Skip {
             call.undo = Some(Box::new(Undo::begin(&exchange.lock())));
@@ -99,6 +96,31 @@ impl Plugin {
             (Err(fault), call) => return Err(Box::new((fault, call))),
         };
         Ok(attached.map_or_else(Outcome::Failed, |()| Outcome::Done))
+    }
+
+    pub async fn tell(&self, settings: &Settings, event: ConnectionEvent) {
+        let told = async {
+            let mut borrowed = self.program.borrow().await?;
+            borrowed
+                .configured(&self.program, settings)
+                .await?
+                .tell(&self.program, settings.number, event)
+                .await
+        };
+        if let Err(fault) = told.await {
+            self.log("on-connection", &fault, None);
+        }
+    }
+
+    pub fn note_lag(&self, upstream: &str, dropped: u64) {
+        if self.faults.admit(&self.name) {
+            tracing::warn!(
+                plugin = &*self.name,
+                upstream,
+                dropped,
+                "fell behind on connection events"
+            );
+        }
     }
 
     /// The instance stays with the body, so that a response never starts without one.
@@ -144,14 +166,18 @@ impl Plugin {
         })
     }
 
-    fn report(&self, hook: Hook, fault: &Fault, exchange: &SharedExchange) -> Failure {
-        let (plugin, hook) = (&*self.name, hook.name());
+    fn log(&self, hook: &str, fault: &Fault, route: Option<&str>) {
+        let (plugin, backtrace) = (&*self.name, fault.backtrace.as_deref());
         metrics::PLUGIN_FAILURES.with_label_values(&[plugin, fault.cause.name()]).inc();
         if self.faults.admit(plugin) {
-            let route = exchange.lock().route.clone();
-            let (route, backtrace) = (route.as_deref(), fault.backtrace.as_deref());
             tracing::error!(plugin, route, hook, backtrace, "filter failed: {}", fault.message);
         }
+    }
+
+    fn report(&self, hook: Hook, fault: &Fault, exchange: &SharedExchange) -> Failure {
+        let (plugin, hook) = (&*self.name, hook.name());
+        let route = exchange.lock().route.clone();
+        self.log(hook, fault, route.as_deref());
         let kind = if fault.cause == Cause::Busy {
             FailureKind::FilterBusy
         } else {

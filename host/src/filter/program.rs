@@ -10,7 +10,7 @@ use wasmtime::component::InstancePre;
 use super::{
     fault::{Cause, Fault},
     guest::{Grants, Guest},
-    instance::Instance,
+    instance::{Instance, Settings},
     schedule::Scheduler,
     ticker::Ticker,
 };
@@ -62,6 +62,8 @@ impl Program {
     ) -> Self {
         let limits = pool::Limits {
             capacity: config.max_instances.get(),
+            reserve: 0,
+            oldest_first: false,
             max_pending: usize::MAX,
             acquire_timeout: config.acquire_timeout.0,
         };
@@ -106,6 +108,18 @@ impl Program {
 }
 
 impl Borrowed {
+    pub async fn configured(
+        &mut self,
+        program: &Program,
+        settings: &Settings,
+    ) -> Result<&mut Instance, Fault> {
+        let instance = self.instance(program).await?;
+        if !instance.knows(settings) {
+            Box::pin(instance.configure(program, settings)).await?;
+        }
+        Ok(instance)
+    }
+
     /// Makes the instance, if the loan is of an empty place.
     pub async fn instance(&mut self, program: &Program) -> Result<&mut Instance, Fault> {
         let lease =

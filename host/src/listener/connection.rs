@@ -22,7 +22,7 @@ use crate::{
     exchange::{Connection, describe, headers},
     observe::Throttle,
     proxy::Proxy,
-    transport::Stream,
+    transport::{Stream, tap_client},
 };
 
 /// The read and write buffers' ceiling, which is also how much a stalled transfer holds.
@@ -111,6 +111,7 @@ async fn open(
         stream = Box::new(secured) as Box<dyn Stream>;
     }
     let activity = Activity::new();
+    let stream = tap_client(stream, listener.wiretap, &listener.entrance.name);
     let mut wire = Wire::new(stream, activity.clone());
     let http2 = timeout(listener.timeouts.header.0, wire.starts_http2()).await??;
     let connection = Arc::new(Connection::new(listener.entrance.clone(), peer, session));

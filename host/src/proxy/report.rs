@@ -52,7 +52,7 @@ impl Report {
             status: self.status.unwrap_or(FailureKind::ClientGone.status()).as_u16(),
             bytes_sent: self.bytes_sent,
             duration_ms: arrival.time.elapsed().as_micros() as f64 / 1000.0,
-            server: exchange.server.as_deref(),
+            server: exchange.server.as_ref().map(|server| &*server.shown),
             replied_by: exchange.replied_by.as_deref(),
             failure: failure.map(|failure| failure.kind.name()),
             reason: failure.map(|failure| &*failure.message),
@@ -98,7 +98,8 @@ fn warn_operator(exchange: &Exchange, failure: &Failure) {
         kind => kind.blame() != Blame::Client,
     };
     if worth_a_line && FAILURES.admit("failed exchanges") {
-        let (route, server) = (exchange.route.as_deref(), exchange.server.as_deref());
+        let (route, server) =
+            (exchange.route.as_deref(), exchange.server.as_ref().map(|server| &*server.shown));
         tracing::warn!(route, server, failure = failure.kind.name(), "{failure}");
     }
 }

@@ -1,54 +1,23 @@
 //! A route, compiled: its filters, limits and destinations.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use super::request_body;
 use crate::{
-    config::{self, Config, Destination, List, ServerUrl},
+    config::{self, Config},
     exchange::{Exchange, headers},
     filter::Chain,
-    upstream::{Environment, Timeouts, Upstream},
+    upstream::{Directory, Overrides, Target},
 };
-
-pub struct Upstreams {
-    pub named: HashMap<String, Arc<Upstream>>,
-    /// Routes with the same URL in `to` share one pool.
-    pub by_url: HashMap<ServerUrl, Arc<Upstream>>,
-    pub environment: Environment,
-}
-
-impl Upstreams {
-    fn resolve(
-        &mut self,
-        destination: &Destination,
-        origin: &config::Origin,
-        defaults: &config::Upstream,
-    ) -> Option<Arc<Upstream>> {
-        match destination {
-            Destination::Upstream(name) => self.named.get(name).cloned(),
-            Destination::Url(url) => {
-                let upstream = self.by_url.entry(url.clone()).or_insert_with(|| {
-                    let config = config::Upstream {
-                        servers: List(vec![url.clone()]),
-                        origin: origin.clone(),
-                        ..defaults.clone()
-                    };
-                    Arc::new(Upstream::new(&config, self.environment))
-                });
-                Some(upstream.clone())
-            }
-        }
-    }
-}
 
 pub struct Route {
     name: Arc<str>,
     pub chain: Arc<Chain>,
     /// Each with the running total of the weights.
-    destinations: Vec<(Arc<Upstream>, u64)>,
+    destinations: Vec<(Arc<Target>, u64)>,
     preserve_host: bool,
     body_limits: request_body::Limits,
-    pub timeouts: config::RouteTimeouts,
+    pub overrides: Overrides,
 }
 
 impl Route {
@@ -56,7 +25,7 @@ impl Route {
         route: &config::Route,
         chain: Chain,
         config: &Config,
-        upstreams: &mut Upstreams,
+        upstreams: &Directory,
     ) -> Result<Self, config::Error> {
         if route.to.is_none() && !chain.can_answer() {
             return Err(route.origin.error("needs `to`, or a filter that answers"));
@@ -64,15 +33,15 @@ impl Route {
         let mut destinations = Vec::new();
         let mut total = 0;
         for (destination, weight) in route.to.iter().flat_map(|to| &to.0) {
-            let upstream = upstreams.resolve(destination, &route.origin, &config.upstream_defaults);
             total += u64::from(*weight);
-            destinations.extend(upstream.map(|upstream| (upstream, total)));
+            destinations.extend(upstreams.find(destination).map(|target| (target.clone(), total)));
         }
-        let idle_times = destinations.iter().map(|(upstream, _)| upstream.timeouts(route.timeouts));
+        let overrides = upstreams.overrides(route)?;
+        let idle_times = destinations.iter().map(|(target, _)| target.timeouts(&overrides).idle);
         let default_idle = route.timeouts.idle.unwrap_or(config.upstream_defaults.timeouts.idle).0;
         let body_limits = request_body::Limits {
             max_size: route.max_body_size.or(config.limits.max_body_size),
-            idle: idle_times.map(|Timeouts { idle, .. }| idle).max().unwrap_or(default_idle),
+            idle: idle_times.max().unwrap_or(default_idle),
             reserved: chain.reserved_headers().into(),
         };
         Ok(Self {
@@ -81,7 +50,7 @@ impl Route {
             destinations,
             preserve_host: route.preserve_host,
             body_limits,
-            timeouts: route.timeouts,
+            overrides,
         })
     }
 
@@ -100,7 +69,7 @@ impl Route {
         request_body::limit(exchange, &self.body_limits);
     }
 
-    pub fn draw_upstream(&self) -> Option<&Arc<Upstream>> {
+    pub fn draw_upstream(&self) -> Option<&Arc<Target>> {
         let draw = match self.destinations.as_slice() {
             [] | [_] => 0,
             [.., (_, total)] => fastrand::u64(0..(*total).max(1)),

@@ -2,28 +2,32 @@
 
 use std::{
     pin::Pin,
+    sync::Arc,
     task::{Context, Poll},
     time::Duration,
 };
 
 use bytes::Bytes;
-use http::Response;
-use http_body::{Body as _, Frame, SizeHint};
-use hyper::body::Incoming;
+use http::{HeaderMap, HeaderValue, Response, Uri, header::TRAILER, uri::Scheme};
+use http_body::{Frame, SizeHint};
+use tokio::task::JoinSet;
 
-use super::{http1::Connection, upload::Upload};
-use crate::{
-    exchange::{Body, Failure, FailureKind, IdleTimer, ResponseHead, describe, headers},
-    pool::Lease,
-};
+use super::{Outcome, upload::Upload};
+use crate::exchange::{Body, Failure, FailureKind, IdleTimer, ResponseHead, headers};
+
+/// A response's body on one protocol. Dropped unfinished, it cancels the exchange.
+pub trait Inbound: http_body::Body<Data = Bytes, Error = Failure> + Send + Unpin + 'static {
+    /// The response has ended. The request may still be on its way, and gets `patience`.
+    fn finish(&mut self, patience: Duration);
+}
 
 pub fn receive(
-    response: Response<Incoming>,
-    lease: Lease<Connection>,
+    response: Response<impl Inbound>,
     upload: &Upload,
     idle: Duration,
-) -> Result<(ResponseHead, Body), Failure> {
-    let (mut parts, incoming) = response.into_parts();
+    counted: Option<Arc<()>>,
+) -> Outcome {
+    let (mut parts, inbound) = response.into_parts();
     if parts.status.is_informational() {
         return Err(FailureKind::UpstreamBroken.because("the server switched protocols unasked"));
     }
@@ -32,16 +36,15 @@ pub fn receive(
             FailureKind::UpstreamBroken.because("the response has an unknown transfer coding")
         );
     }
-    // A server that refuses an upload will not read the rest of it.
-    let reusable = parts.status.is_success() || upload.has_ended();
+    let is_accepted = parts.status.is_success();
     let mut download = Download {
-        incoming,
-        lease: Some(lease),
-        reusable,
+        inbound,
+        is_accepted,
         timer: IdleTimer::new(idle),
         upload: upload.clone(),
+        counted,
     };
-    let body = if download.incoming.is_end_stream() {
+    let body = if download.inbound.is_end_stream() {
         download.finish();
         Body::empty()
     } else {
@@ -50,23 +53,67 @@ pub fn receive(
     Ok((ResponseHead { status: parts.status, headers: parts.headers }, body))
 }
 
-struct Download {
-    incoming: Incoming,
-    lease: Option<Lease<Connection>>,
-    reusable: bool,
-    timer: IdleTimer,
-    upload: Upload,
+pub fn head_too_large() -> Failure {
+    FailureKind::UpstreamBroken
+        .because("the response's headers are larger than limits.max_header_size")
 }
 
-impl Download {
+/// The form of URL that multiplexed protocols want.
+pub fn absolute(target: Uri, host: &HeaderValue, tls: bool) -> Result<Uri, Failure> {
+    let mut parts = target.into_parts();
+    parts.scheme = Some(if tls { Scheme::HTTPS } else { Scheme::HTTP });
+    parts.authority = host.as_bytes().try_into().ok();
+    Uri::from_parts(parts).map_err(|error| FailureKind::BadRequest.because(error))
+}
+
+/// Gives an upload that has outlived its response time to end.
+pub fn let_finish<T: Send + 'static>(mut sending: JoinSet<T>, patience: Duration) {
+    if sending.try_join_next().is_none() && !sending.is_empty() {
+        tokio::spawn(async move { tokio::time::timeout(patience, sending.join_next()).await });
+    }
+}
+
+/// What is left of a body by its `Content-Length`, on protocols that frame it otherwise.
+pub struct Length(Option<u64>);
+
+impl Length {
+    /// Announced trailers hide it, since HTTP/1 can carry them only without a length.
+    pub fn of(head: &HeaderMap, answers_head: bool) -> Self {
+        Self(if answers_head {
+            Some(0)
+        } else {
+            headers::content_length(head).filter(|_| !head.contains_key(TRAILER))
+        })
+    }
+
+    pub fn count(&mut self, bytes: usize) {
+        self.0 = self.0.map(|left| left.saturating_sub(bytes as u64));
+    }
+
+    pub fn hint(&self) -> SizeHint {
+        self.0.map_or_else(SizeHint::new, SizeHint::with_exact)
+    }
+}
+
+struct Download<B> {
+    inbound: B,
+    is_accepted: bool,
+    timer: IdleTimer,
+    upload: Upload,
+    counted: Option<Arc<()>>,
+}
+
+impl<B: Inbound> Download<B> {
     fn finish(&mut self) {
-        if let Some(lease) = self.lease.take().filter(|_| self.reusable) {
-            Connection::release(lease, self.timer.limit);
+        self.counted = None;
+        // A server that refuses an upload will not read the rest of it.
+        if self.is_accepted || self.upload.has_ended() {
+            self.inbound.finish(self.timer.limit);
         }
     }
 }
 
-impl http_body::Body for Download {
+impl<B: Inbound> http_body::Body for Download<B> {
     type Data = Bytes;
     type Error = Failure;
 
@@ -74,12 +121,11 @@ impl http_body::Body for Download {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
-        let frame = match Pin::new(&mut self.incoming).poll_frame(cx) {
+        let frame = match Pin::new(&mut self.inbound).poll_frame(cx) {
             Poll::Ready(Some(Ok(frame))) => Some(frame),
             Poll::Ready(None) => None,
-            Poll::Ready(Some(Err(error))) => {
-                let broken = || FailureKind::UpstreamBroken.because(describe(&error));
-                return Poll::Ready(Some(Err(self.upload.failure().unwrap_or_else(broken))));
+            Poll::Ready(Some(Err(failure))) => {
+                return Poll::Ready(Some(Err(self.upload.failure().unwrap_or(failure))));
             }
             Poll::Pending => {
                 let limit = self.timer.limit;
@@ -98,17 +144,17 @@ impl http_body::Body for Download {
         };
         self.timer.note_progress();
         // A reader stops at the last frame, without asking for the end.
-        if frame.as_ref().is_none_or(Frame::is_trailers) || self.incoming.is_end_stream() {
+        if frame.as_ref().is_none_or(Frame::is_trailers) || self.inbound.is_end_stream() {
             self.finish();
         }
         Poll::Ready(frame.map(Ok))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.incoming.is_end_stream()
+        self.inbound.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.incoming.size_hint()
+        self.inbound.size_hint()
     }
 }

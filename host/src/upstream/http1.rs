@@ -1,16 +1,29 @@
-//! An HTTP/1.1 connection to a server.
+//! An HTTP/1.1 connection to a server, and an exchange on it.
 
-use std::time::{Duration, Instant};
+use std::{
+    pin::Pin,
+    task::{Context, Poll},
+    time::Duration,
+};
 
+use bytes::Bytes;
 use http::{
     HeaderMap, HeaderValue, Request, Response,
-    header::{CONTENT_LENGTH, TRANSFER_ENCODING},
+    header::{CONNECTION, HOST, TRANSFER_ENCODING},
 };
-use http_body::Body as _;
+use http_body::{Body as _, Frame, SizeHint};
 use hyper::{body::Incoming, client::conn::http1};
 use hyper_util::rt::TokioIo;
 use tokio::task::AbortHandle;
 
+use super::{
+    Outcome,
+    connections::Dispatch,
+    download::{self, Inbound},
+    lifespan::Lifespan,
+    now,
+    patient::Patient,
+};
 use crate::{
     exchange::{Body, Failure, FailureKind, Resend, describe, headers},
     pool::Lease,
@@ -23,64 +36,87 @@ const BUFFER_SIZE: usize = 256 << 10;
 pub struct Connection {
     sender: http1::SendRequest<Body>,
     driver: AbortHandle,
-    /// None until it has served a request.
-    idle_since: Option<Instant>,
+    lifespan: Lifespan,
+}
+
+pub async fn exchange(
+    mut lease: Lease<Connection>,
+    dispatch: Dispatch<'_>,
+    keep_alive: bool,
+) -> Outcome {
+    let Dispatch { mut request, host, upload, timeouts, counted, .. } = dispatch;
+    let length = request.body().size_hint().exact();
+    frame(request.headers_mut(), length);
+    request.headers_mut().insert(HOST, host);
+    if !keep_alive {
+        request.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    }
+    let connection = lease
+        .item
+        .as_mut()
+        .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
+    let response = upload.guard(connection.send(request), timeouts).await?;
+    download::receive(
+        response.map(|incoming| Arriving { incoming, lease: Some(lease) }),
+        upload,
+        timeouts.idle,
+        counted,
+    )
+}
+
+/// Derives the framing headers from the body itself, so that the two cannot disagree.
+fn frame(headers: &mut HeaderMap, length: Option<u64>) {
+    headers::set_request_length(headers, length);
+    if length.is_none() {
+        // Said outright, since hyper would drop the body of a GET.
+        headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+    }
 }
 
 impl Connection {
-    pub async fn open(stream: Box<dyn Stream>, max_header_size: usize) -> Result<Self, Failure> {
+    pub async fn open(
+        stream: Box<dyn Stream>,
+        lifespan: Lifespan,
+        max_header_size: usize,
+    ) -> Result<Self, Failure> {
         let (sender, driver) = http1::Builder::new()
             .max_header_size(max_header_size)
             .max_headers(headers::MAX_FIELDS)
             .max_buf_size(BUFFER_SIZE.max(max_header_size))
             .writev(false)
-            .handshake(TokioIo::new(stream))
+            .handshake(TokioIo::new(Patient(stream)))
             .await
-            .map_err(|error| FailureKind::UpstreamBroken.because(describe(&error)))?;
+            .map_err(broken)?;
         // Its errors reach the request or the response's body.
         let driver = tokio::spawn(driver).abort_handle();
-        Ok(Self { sender, driver, idle_since: None })
+        Ok(Self { sender, driver, lifespan })
     }
 
-    pub fn is_usable(&self, max_idle_time: Duration) -> bool {
-        !self.sender.is_closed()
-            && self.idle_since.is_none_or(|since| since.elapsed() < max_idle_time)
+    pub fn is_usable(&self, now: Duration) -> bool {
+        !self.sender.is_closed() && !self.lifespan.is_over(now)
     }
 
-    pub async fn send(&mut self, request: Request<Body>) -> Result<Response<Incoming>, Failure> {
-        let reused = self.idle_since.is_some();
+    async fn send(&mut self, request: Request<Body>) -> Result<Response<Incoming>, Failure> {
+        let was_idle = self.lifespan.wake();
         self.sender.try_send_request(request).await.map_err(|mut error| {
             let unwritten = error.take_message().is_some();
-            let error = error.into_error();
-            if error.is_parse_too_large() {
-                return FailureKind::UpstreamBroken
-                    .because("the response's headers are larger than limits.max_header_size");
-            }
-            let resend = match (unwritten, reused && !error.is_parse()) {
-                (true, _) => Resend::Safe,
+            match error.into_error() {
+                error if error.is_parse_too_large() => download::head_too_large(),
+                error if error.is_parse() => broken(error),
                 // The server may have closed it for being idle, just as the request left.
-                (false, true) => Resend::IfIdempotent,
-                (false, false) => Resend::Never,
-            };
-            FailureKind::UpstreamBroken.because(describe(&error)).with_resend(resend)
+                error => broken(error)
+                    .with_resend(if unwritten { Resend::Safe } else { Resend::IfIdempotent })
+                    .on_stale_connection(was_idle),
+            }
         })
     }
 
-    /// Returns a connection whose response has ended. Its request may still be on the way,
-    /// and gets `patience` to finish.
-    pub fn release(mut lease: Lease<Self>, patience: Duration) {
-        let Some(connection) = &mut lease.item else { return };
-        connection.idle_since = Some(Instant::now());
-        if connection.sender.is_ready() {
+    /// Returns a connection to its pool, unless its life is over.
+    pub fn rest(mut lease: Lease<Self>) {
+        let (Some(connection), now) = (&mut lease.item, now()) else { return };
+        connection.lifespan.rest(now);
+        if connection.is_usable(now) {
             lease.release();
-        } else if !connection.sender.is_closed() {
-            tokio::spawn(async move {
-                let Some(connection) = &mut lease.item else { return };
-                if let Ok(Ok(())) = tokio::time::timeout(patience, connection.sender.ready()).await
-                {
-                    lease.release();
-                }
-            });
         }
     }
 }
@@ -91,17 +127,46 @@ impl Drop for Connection {
     }
 }
 
-/// Derives the framing headers from the body itself, so that the two cannot disagree.
-pub fn frame(headers: &mut HeaderMap, body: &Body) {
-    match body.size_hint().exact() {
-        Some(0) if !headers.contains_key(CONTENT_LENGTH) => {}
-        Some(length) => {
-            headers.insert(CONTENT_LENGTH, length.into());
+fn broken(error: hyper::Error) -> Failure {
+    FailureKind::UpstreamBroken.because(describe(&error))
+}
+
+struct Arriving {
+    incoming: Incoming,
+    lease: Option<Lease<Connection>>,
+}
+
+impl Inbound for Arriving {
+    fn finish(&mut self, patience: Duration) {
+        let Some(mut lease) = self.lease.take() else { return };
+        if lease.item.as_ref().is_none_or(|it| it.sender.is_ready() || it.sender.is_closed()) {
+            return Connection::rest(lease);
         }
-        // Said outright, since hyper would drop the body of a GET.
-        None => {
-            headers.remove(CONTENT_LENGTH);
-            headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
-        }
+        tokio::spawn(async move {
+            let Some(connection) = &mut lease.item else { return };
+            if let Ok(Ok(())) = tokio::time::timeout(patience, connection.sender.ready()).await {
+                Connection::rest(lease);
+            }
+        });
+    }
+}
+
+impl http_body::Body for Arriving {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        Pin::new(&mut self.incoming).poll_frame(cx).map_err(broken)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.incoming.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.incoming.size_hint()
     }
 }

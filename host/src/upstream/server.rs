@@ -1,108 +1,193 @@
-//! One member of an upstream, with its pool of connections.
+//! One address of an upstream: its health, and its connections.
 
-use std::{sync::Arc, time::Duration};
-
-use http::{
-    HeaderValue, Request, Uri,
-    header::{HOST, TE},
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
+use http::{HeaderMap, HeaderValue, Method, Request, Uri, header::TE, uri::PathAndQuery};
+
 use super::{
-    Environment, Timeouts, download,
-    http1::{self, Connection},
+    Delivery, Outcome, Requester, Shared, Timeouts,
+    balance::{self, Candidate},
+    connections::{Connections, Dispatch},
+    health::{Health, verdict},
+    now,
     upload::Upload,
 };
 use crate::{
-    config::{self, ServerUrl},
-    exchange::{Body, Failure, FailureKind, RequestHead, ResponseHead},
-    pool::{self, Exhausted, Lease, Pool},
-    transport,
+    config::{self, Balance, HealthCheck, ServerUrl},
+    exchange::{Body, Failure, FailureKind, RequestHead, ServerNames},
+    transport::{Endpoint, Peer},
 };
 
+/// A server's place in its upstream.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Posting {
+    /// The entry of `servers` that it comes from.
+    pub member: usize,
+    pub endpoint: Endpoint,
+    pub priority: u16,
+    pub weight: u32,
+}
+
 pub struct Server {
-    /// For logs, so without what came from a secret.
-    pub name: Arc<str>,
-    url: ServerUrl,
+    /// Unique in the process.
+    pub id: usize,
+    pub posting: Posting,
+    pub health: Health,
+    pub connections: Connections,
+    names: Arc<ServerNames>,
     host: HeaderValue,
-    pool: Arc<Pool<Connection>>,
-    connect_timeout: Duration,
-    max_idle_time: Duration,
-    max_header_size: usize,
+    identity: u64,
+    /// Each request under way holds a copy, if the balancer wants to know.
+    requests: Arc<()>,
 }
 
 impl Server {
-    pub fn new(url: &ServerUrl, config: &config::Upstream, environment: Environment) -> Self {
-        let limits = pool::Limits {
-            capacity: config.pool.max_connections.get(),
-            max_pending: config.pool.max_pending,
-            acquire_timeout: config.pool.acquire_timeout.0,
+    pub fn new(url: &ServerUrl, posting: Posting, shared: &Arc<Shared>) -> Arc<Self> {
+        static NEXT_ID: AtomicUsize = AtomicUsize::new(0);
+        let shown = shared.dialer.redact(url);
+        let name = match &posting.endpoint {
+            Endpoint::Address(address) if url.host.parse() != Ok(address.ip()) => {
+                format!("{shown} ({address})")
+            }
+            _ => shown,
         };
-        Self {
-            name: config.origin.redact(&url.to_string()).into(),
+        let peer = Arc::new(Peer {
+            name: name.into(),
             url: url.clone(),
+            endpoint: posting.endpoint.clone(),
+        });
+        Arc::new(Self {
+            id: NEXT_ID.fetch_add(1, Relaxed),
+            health: Health::default(),
+            names: Arc::new(ServerNames { url: url.to_string(), shown: peer.name.clone() }),
+            connections: Connections::new(peer, shared.clone(), shared.config.pool),
             host: HeaderValue::from_str(url.authority.as_str())
                 .unwrap_or(HeaderValue::from_static("")),
-            pool: Pool::new(limits, environment.workers),
-            connect_timeout: config.timeouts.connect.0,
-            max_idle_time: config.pool.max_idle_time.0,
-            max_header_size: environment.max_header_size,
-        }
+            identity: balance::hash(format!("{}{}", posting.endpoint, url.prefix).as_bytes()),
+            requests: Arc::default(),
+            posting,
+        })
+    }
+
+    pub fn name(&self) -> &Arc<str> {
+        &self.names.shown
     }
 
     /// One attempt. With `fresh`, it does not trust a connection that has been idle.
-    pub async fn send(
-        &self,
-        head: RequestHead,
-        upload: &Upload,
-        timeouts: Timeouts,
-        fresh: bool,
-    ) -> Result<(ResponseHead, Body), Failure> {
-        let request = self.request(head, upload.attempt())?;
-        let mut lease = self.acquire().await?;
-        let connection = match &mut lease.item {
-            Some(connection) if !fresh && connection.is_usable(self.max_idle_time) => connection,
-            place => {
-                *place = None;
-                place.insert(Box::pin(self.connect()).await?)
+    pub async fn send(&self, delivery: &Delivery<'_>, fresh: bool) -> Outcome {
+        let config = &self.connections.shared.config;
+        let mut dispatch = self.dispatch(delivery, fresh)?;
+        dispatch.counted =
+            (config.balance == Balance::LeastRequests).then(|| self.requests.clone());
+        let outcome = self.connections.send(dispatch).await;
+        if let Some(ejection) = &config.ejection.0 {
+            match verdict(&outcome, &ejection.statuses) {
+                Some(true) => self.health.note_success(),
+                Some(false) if self.health.note_failure(ejection, now()) => {
+                    tracing::warn!(
+                        upstream = self.upstream(),
+                        server = &**self.name(),
+                        "ejected for {}",
+                        ejection.duration
+                    );
+                }
+                _ => {}
             }
-        };
-        let response = upload.guard(connection.send(request), timeouts).await?;
-        download::receive(response, lease, upload, timeouts.idle)
+        }
+        outcome
     }
 
-    fn request(&self, head: RequestHead, body: Body) -> Result<Request<Body>, Failure> {
-        let RequestHead { method, target, mut headers, host, accepts_trailers } = head;
-        let uri = match self.url.prefix.as_str() {
+    fn dispatch<'a>(
+        &self,
+        delivery: &'a Delivery<'_>,
+        fresh: bool,
+    ) -> Result<Dispatch<'a>, Failure> {
+        let RequestHead { method, target, mut headers, host, accepts_trailers } =
+            delivery.requester.head(&self.names);
+        let uri = match self.connections.peer.url.prefix.as_str() {
             "" => Uri::from(target),
             prefix => Uri::try_from(format!("{prefix}{target}"))
                 .map_err(|error| FailureKind::UriTooLong.because(error))?,
         };
-        headers.insert(HOST, host.unwrap_or_else(|| self.host.clone()));
         if accepts_trailers {
             headers.insert(TE, HeaderValue::from_static("trailers"));
         }
-        http1::frame(&mut headers, &body);
-        let mut request = Request::new(body);
+        let mut request = Request::new(delivery.upload.attempt());
         (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) =
             (method, uri, headers);
-        Ok(request)
-    }
-
-    async fn acquire(&self) -> Result<Lease<Connection>, Failure> {
-        self.pool.acquire().await.map_err(|exhausted| {
-            FailureKind::UpstreamBusy.because(match exhausted {
-                Exhausted::QueueFull => "pool.max_connections and pool.max_pending are reached",
-                Exhausted::TimedOut => "no connection was free within pool.acquire_timeout",
-            })
+        let host = host.unwrap_or_else(|| self.host.clone());
+        Ok(Dispatch {
+            request,
+            host,
+            upload: &delivery.upload,
+            timeouts: delivery.timeouts,
+            fresh,
+            counted: None,
         })
     }
 
-    async fn connect(&self) -> Result<Connection, Failure> {
-        let stream = transport::connect(&self.url, self.connect_timeout).await?;
-        Connection::open(stream, self.max_header_size).await
+    pub async fn check(&self, policy: &HealthCheck) {
+        let late = |_| format!("no answer within {}", policy.timeout);
+        let result = tokio::time::timeout(policy.timeout.0, self.probe(policy))
+            .await
+            .map_err(late)
+            .flatten();
+        let (upstream, server) = (self.upstream(), &**self.name());
+        match (self.health.note_check(result.is_ok(), policy), result) {
+            (true, Ok(())) => tracing::info!(upstream, server, "healthy again"),
+            (true, Err(reason)) => tracing::warn!(upstream, server, "unhealthy: {reason}"),
+            (false, _) => {}
+        }
     }
 
-    pub fn tidy(&self) {
-        self.pool.evict(|connection| connection.is_usable(self.max_idle_time));
+    /// On a connection of its own, so that a full pool does not look like a dead server.
+    async fn probe(&self, policy: &HealthCheck) -> Result<(), String> {
+        let Connections { peer, shared, .. } = &self.connections;
+        let unpooled = config::Pool { enabled: false, ..config::Pool::default() };
+        let connections = Connections::new(peer.clone(), shared.clone(), unpooled);
+        let Some(target) = policy.path.as_ref().and_then(|path| PathAndQuery::try_from(path).ok())
+        else {
+            return connections.open_spare().await.map_err(|failure| failure.to_string());
+        };
+        let host = policy.host.as_ref().and_then(|host| HeaderValue::try_from(host).ok());
+        let head = RequestHead {
+            method: Method::GET,
+            target,
+            headers: HeaderMap::new(),
+            host,
+            accepts_trailers: false,
+        };
+        let timeouts = Timeouts { response: policy.timeout.0, idle: policy.timeout.0 };
+        let delivery = Delivery {
+            requester: Requester::Filter(&head),
+            upload: Upload::new(Body::empty(), None),
+            timeouts,
+        };
+        let outcome = async { connections.send(self.dispatch(&delivery, true)?).await }.await;
+        match outcome.map_err(|failure| failure.to_string())? {
+            (head, _) if policy.statuses.include(head.status) => Ok(()),
+            (head, _) => Err(format!("it answered {}", head.status)),
+        }
+    }
+
+    fn upstream(&self) -> &str {
+        &self.connections.shared.dialer.observer.upstream
+    }
+}
+
+impl Candidate for Arc<Server> {
+    fn weight(&self) -> u32 {
+        self.posting.weight
+    }
+
+    fn load(&self) -> usize {
+        Arc::strong_count(&self.requests) - 1
+    }
+
+    fn identity(&self) -> u64 {
+        self.identity
     }
 }

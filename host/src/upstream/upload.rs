@@ -14,10 +14,10 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
 use super::Timeouts;
-use crate::exchange::{Body, Failure, FailureKind};
-
-/// A longer body streams once, and cannot be sent again.
-const MAX_REPLAY_BYTES: usize = 64 << 10;
+use crate::{
+    config::Retry,
+    exchange::{Body, Failure, FailureKind},
+};
 
 /// `None` for a request without a body, which then costs nothing.
 #[derive(Clone)]
@@ -28,6 +28,7 @@ struct Progress {
     length: Option<u64>,
     /// The data so far, while it is short.
     replay: Option<Vec<u8>>,
+    max_replay: usize,
     trailers: Option<HeaderMap>,
     /// Only the latest attempt may read.
     attempt: u32,
@@ -38,12 +39,15 @@ struct Progress {
 }
 
 impl Upload {
-    pub fn new(source: Body) -> Self {
+    pub fn new(source: Body, retry: Option<&Retry>) -> Self {
         Self((!source.is_end_stream()).then(|| {
             Arc::new(Mutex::new(Progress {
                 length: source.size_hint().exact(),
                 source,
                 replay: Some(Vec::new()),
+                max_replay: retry
+                    .map_or(Retry::DEFAULT_REPLAY_SIZE, |retry| retry.max_replay_size)
+                    .bytes(),
                 trailers: None,
                 attempt: 0,
                 moved_at: Instant::now(),
@@ -54,11 +58,10 @@ impl Upload {
         }))
     }
 
-    /// The body from its start. After the first, call this only while `can_replay` holds.
+    /// The body from its start. After the first, call this only once `rewind` has agreed.
     pub fn attempt(&self) -> Body {
         let Some(shared) = &self.0 else { return Body::empty() };
-        let mut progress = shared.lock();
-        progress.attempt += 1;
+        let progress = shared.lock();
         Body::stream(Attempt {
             shared: shared.clone(),
             number: progress.attempt,
@@ -72,9 +75,13 @@ impl Upload {
         self.0.as_ref().map(|shared| look(&shared.lock()))
     }
 
-    pub fn can_replay(&self) -> bool {
-        self.inspect(|progress| progress.replay.is_some() && progress.failure.is_none())
-            .unwrap_or(true)
+    /// Returns whether the body can be sent again, and if so takes it from the last attempt.
+    pub fn rewind(&self) -> bool {
+        let Some(shared) = &self.0 else { return true };
+        let mut progress = shared.lock();
+        let is_whole = progress.replay.is_some() && progress.failure.is_none();
+        progress.attempt += u32::from(is_whole);
+        is_whole
     }
 
     pub fn has_ended(&self) -> bool {
@@ -137,7 +144,7 @@ impl Progress {
             Some(Ok(frame)) => {
                 let data = frame.data_ref().map_or(&[][..], |data| data);
                 self.replay =
-                    self.replay.take().filter(|kept| kept.len() + data.len() <= MAX_REPLAY_BYTES);
+                    self.replay.take().filter(|kept| kept.len() + data.len() <= self.max_replay);
                 if let Some(kept) = &mut self.replay {
                     kept.extend_from_slice(data);
                 }

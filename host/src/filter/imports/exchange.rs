@@ -27,6 +27,10 @@ impl exchange::Host for Guest {
         })
     }
 
+    fn server_url(&mut self) -> Option<String> {
+        self.read(|exchange| exchange.server.as_ref().map(|server| server.url.clone()))
+    }
+
     fn elapsed_us(&mut self) -> u64 {
         let elapsed = self.read(|exchange| {
             exchange.ending.map_or_else(|| exchange.arrival.time.elapsed(), |ending| ending.elapsed)

@@ -30,7 +30,7 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 impl Host for Guest {
     async fn send(&mut self, request: OutboundRequest) -> Result<OutboundResponse, Problem> {
         let Task::Hook(call) = &mut self.task else {
-            return Err(Problem::wrong_phase("calls are for hooks, not for `configure`"));
+            return Err(Problem::wrong_phase("calls are for the hooks of an exchange"));
         };
         let grants = &*self.grants;
         let (_, upstream) = grants.upstream(&request.upstream)?;
@@ -45,7 +45,7 @@ impl Host for Guest {
         let exchange = async {
             let timeouts = Timeouts { response: limit, idle: limit };
             let (mut response, body) =
-                upstream.send(|_| head.clone(), Body::whole(request.body), timeouts).await?;
+                upstream.call(&head, Body::whole(request.body), timeouts).await?;
             let body = gather_response(&response.headers, body, grants.max_body_buffer).await?;
             if response.headers.remove(CONTENT_ENCODING).is_some() {
                 response.headers.remove(CONTENT_LENGTH);

@@ -61,7 +61,7 @@ impl Guest {
     /// `configure` also runs under `witgate check`, which must change nothing.
     fn space(&self) -> Result<&Space, Problem> {
         match self.task {
-            Task::Hook(_) => Ok(&self.grants.store),
+            Task::Hook(_) | Task::Event => Ok(&self.grants.store),
             _ => Err(Problem::wrong_phase("the store is for hooks, not for `configure`")),
         }
     }

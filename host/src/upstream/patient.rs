@@ -1,12 +1,12 @@
 use std::{
-    io::{self, ErrorKind, IoSlice},
+    io::{self, ErrorKind},
     pin::Pin,
     task::{Context, Poll},
 };
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::Stream;
+use crate::transport::Stream;
 
 /// Leaves it to the reading side to report that the server has closed.
 ///
@@ -14,7 +14,7 @@ use super::Stream;
 /// answer is still unread, and reporting that would turn its 413 into a 502.
 pub struct Patient<S>(pub S);
 
-fn unless_closed(written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+fn unless_closed<T>(written: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
     match &written {
         // The close has made the socket readable, so the task is woken all the same.
         Poll::Ready(Err(error))
@@ -45,20 +45,8 @@ impl<S: Stream> AsyncWrite for Patient<S> {
         unless_closed(Pin::new(&mut self.0).poll_write(cx, buf))
     }
 
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        bufs: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        unless_closed(Pin::new(&mut self.0).poll_write_vectored(cx, bufs))
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        self.0.is_write_vectored()
-    }
-
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_flush(cx)
+        unless_closed(Pin::new(&mut self.0).poll_flush(cx))
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

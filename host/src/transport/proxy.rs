@@ -1,0 +1,183 @@
+//! Tunnels through an outbound proxy.
+
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+    time::Instant,
+};
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use parking_lot::Mutex;
+use tokio::{
+    io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
+    net::TcpStream,
+};
+use tokio_socks::{
+    TargetAddr,
+    tcp::{Socks4Stream, Socks5Stream},
+};
+
+use super::{Endpoint, Stream, dns::Resolver, socket};
+use crate::config::{Network, OutboundProxy, ProxyKind, SocketOptions};
+
+const MAX_ANSWER_BYTES: u64 = 16 << 10;
+
+pub struct Proxy {
+    config: OutboundProxy,
+    /// The proxy's own addresses, and when to look them up again.
+    resolved: Mutex<Option<(Vec<IpAddr>, Instant)>>,
+}
+
+impl Proxy {
+    pub fn new(config: &OutboundProxy) -> Self {
+        Self { config: config.clone(), resolved: Mutex::default() }
+    }
+
+    pub fn bypasses(&self, host: &str) -> bool {
+        self.config
+            .bypass
+            .iter()
+            .any(|entry| bypass_fits(&entry.to_ascii_lowercase(), host.trim_end_matches('.')))
+    }
+
+    pub async fn tunnel(
+        &self,
+        to: &Endpoint,
+        resolver: &Resolver,
+        options: &SocketOptions,
+    ) -> io::Result<Box<dyn Stream>> {
+        let tunnel = async { self.ask(self.connect(resolver, options).await?, to).await };
+        tunnel.await.map_err(|error| io::Error::other(format!("at the proxy: {error}")))
+    }
+
+    async fn connect(&self, resolver: &Resolver, options: &SocketOptions) -> io::Result<TcpStream> {
+        let mut failure = io::Error::other("it has no address");
+        for address in self.addresses(resolver).await? {
+            match socket::connect(SocketAddr::new(address, self.config.url.port), options).await {
+                Ok(stream) => return Ok(stream),
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+
+    async fn addresses(&self, resolver: &Resolver) -> io::Result<Vec<IpAddr>> {
+        let host = &self.config.url.host;
+        if let Ok(address) = host.parse() {
+            return Ok(vec![address]);
+        }
+        let known = self.resolved.lock().clone();
+        let (addresses, ttl) = match known {
+            Some((addresses, until)) if Instant::now() < until => return Ok(addresses),
+            known => match (resolver.host(host, 0).await, known) {
+                (Ok(answer), _) => {
+                    (answer.targets.iter().map(|target| target.address.ip()).collect(), answer.ttl)
+                }
+                (Err(_), Some((last_good, _))) => (last_good, resolver.negative_ttl()),
+                (Err(error), None) => return Err(io::Error::other(error)),
+            },
+        };
+        *self.resolved.lock() = Some((addresses.clone(), Instant::now() + ttl));
+        Ok(addresses)
+    }
+
+    async fn ask(&self, stream: TcpStream, to: &Endpoint) -> io::Result<Box<dyn Stream>> {
+        let target = match to {
+            Endpoint::Address(address) => TargetAddr::Ip(*address),
+            Endpoint::Name(host, port) => TargetAddr::Domain(host.into(), *port),
+            Endpoint::Unix(_) => return Err(io::Error::other("it cannot reach a Unix socket")),
+        };
+        let password = self.config.password.as_deref().unwrap_or_default();
+        let socks = match (self.config.url.kind, self.config.username.as_deref()) {
+            (ProxyKind::Connect, name) => {
+                return Ok(Box::new(http_connect(stream, to, name, password).await?));
+            }
+            (ProxyKind::Socks4, None) => Socks4Stream::connect_with_socket(stream, target)
+                .await
+                .map(Socks4Stream::into_inner),
+            (ProxyKind::Socks4, Some(name)) => {
+                Socks4Stream::connect_with_userid_and_socket(stream, target, name)
+                    .await
+                    .map(Socks4Stream::into_inner)
+            }
+            (ProxyKind::Socks5, None) => Socks5Stream::connect_with_socket(stream, target)
+                .await
+                .map(Socks5Stream::into_inner),
+            (ProxyKind::Socks5, Some(name)) => {
+                Socks5Stream::connect_with_password_and_socket(stream, target, name, password)
+                    .await
+                    .map(Socks5Stream::into_inner)
+            }
+        };
+        Ok(Box::new(socks.map_err(io::Error::other)?))
+    }
+}
+
+/// The reader is kept, since it may already hold the server's first bytes.
+async fn http_connect(
+    mut stream: TcpStream,
+    to: &Endpoint,
+    name: Option<&str>,
+    password: &str,
+) -> io::Result<BufReader<TcpStream>> {
+    let credentials = name.map(|name| {
+        format!(
+            "Proxy-Authorization: Basic {}\r\n",
+            BASE64_STANDARD.encode(format!("{name}:{password}"))
+        )
+    });
+    let request =
+        format!("CONNECT {to} HTTP/1.1\r\nHost: {to}\r\n{}\r\n", credentials.unwrap_or_default());
+    stream.write_all(request.as_bytes()).await?;
+    let mut stream = BufReader::with_capacity(1024, stream);
+    let (mut answer, mut head) = ((&mut stream).take(MAX_ANSWER_BYTES), Vec::new());
+    while !head.ends_with(b"\n\r\n") && !head.ends_with(b"\n\n") {
+        if answer.read_until(b'\n', &mut head).await? == 0 {
+            return Err(io::Error::other("it did not answer CONNECT"));
+        }
+    }
+    let mut words = head.split(u8::is_ascii_whitespace);
+    let status = words.next().filter(|version| version.starts_with(b"HTTP/1.")).and(words.next());
+    match status.and_then(|status| http::StatusCode::from_bytes(status).ok()) {
+        Some(status) if status.is_success() => Ok(stream),
+        Some(status) => Err(io::Error::other(format!("it answered CONNECT with {status}"))),
+        None => Err(io::Error::other("it does not speak HTTP")),
+    }
+}
+
+fn bypass_fits(entry: &str, host: &str) -> bool {
+    match (entry.parse::<Network>(), entry.trim_start_matches('*')) {
+        (Ok(network), _) => {
+            host.parse::<IpAddr>().is_ok_and(|address| network.0.contains(&address))
+        }
+        (_, suffix) if suffix.is_empty() || suffix.starts_with('.') => host.ends_with(suffix),
+        (_, name) => host == name,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bypass_entry_is_a_name_a_suffix_or_a_network() {
+        for (entry, host) in [
+            ("a.test", "a.test"),
+            ("*.test", "a.b.test"),
+            (".test", "a.test"),
+            ("10.0.0.0/8", "10.1.2.3"),
+            ("::1", "::1"),
+            ("*", "a"),
+        ] {
+            assert!(bypass_fits(entry, host), "{entry} {host}");
+        }
+        for (entry, host) in [
+            ("a.test", "ba.test"),
+            ("*.test", "test"),
+            ("*.test", "atest"),
+            ("10.0.0.0/8", "11.0.0.1"),
+        ] {
+            assert!(!bypass_fits(entry, host), "{entry} {host}");
+        }
+    }
+}

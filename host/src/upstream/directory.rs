@@ -1,0 +1,101 @@
+//! All the upstreams of one config.
+
+use std::{collections::HashMap, sync::Arc};
+
+use super::{
+    Environment, Upstream,
+    target::{Fallback, Overrides, Substitute, Target},
+};
+use crate::config::{self, Config, Destination, List, Origin, ServerUrl};
+
+pub struct Directory {
+    named: HashMap<String, Arc<Target>>,
+    /// Routes with the same URL in `to` share one pool.
+    by_url: HashMap<ServerUrl, Arc<Target>>,
+}
+
+type Upstreams<'a> = HashMap<&'a str, Arc<Upstream>>;
+
+impl Directory {
+    pub fn new(config: &Config, environment: Environment) -> Result<Self, config::Error> {
+        let mut upstreams = Upstreams::new();
+        for (name, upstream) in &config.upstreams {
+            upstreams.insert(name, Arc::new(Upstream::new(name, upstream.clone(), environment)?));
+        }
+        let target = |upstream: Arc<Upstream>| {
+            let config::Upstream { fallback, origin, .. } = &upstream.shared.config;
+            let fallback =
+                compile_fallback(fallback.0.as_ref(), origin, |name| upstreams.get(name))?;
+            Ok(Arc::new(Target { upstream, fallback }))
+        };
+        let mut directory = Self { named: HashMap::new(), by_url: HashMap::new() };
+        for (name, upstream) in &upstreams {
+            directory.named.insert((*name).to_owned(), target(upstream.clone())?);
+        }
+        for (destination, _) in
+            config.routes.iter().flat_map(|route| &route.to).flat_map(|to| &to.0)
+        {
+            if let Destination::Url(url) = destination
+                && !directory.by_url.contains_key(url)
+            {
+                let settings = config::Upstream {
+                    servers: List(vec![url.clone().into()]),
+                    ..config.upstream_defaults.clone()
+                };
+                // Two URLs that are secrets would have one name, and so one set of metrics.
+                let name = match settings.origin.redact(&url.to_string()) {
+                    name if name == url.to_string() => name,
+                    hidden => format!("{hidden}#{}", directory.by_url.len() + 1),
+                };
+                directory.by_url.insert(
+                    url.clone(),
+                    target(Arc::new(Upstream::new(&name, settings, environment)?))?,
+                );
+            }
+        }
+        Ok(directory)
+    }
+
+    pub fn named(&self, name: &str) -> Option<&Arc<Target>> {
+        self.named.get(name)
+    }
+
+    pub fn upstream(&self, name: &str) -> Option<&Arc<Upstream>> {
+        self.named(name).map(|target| &target.upstream)
+    }
+
+    pub fn find(&self, destination: &Destination) -> Option<&Arc<Target>> {
+        match destination {
+            Destination::Upstream(name) => self.named(name),
+            Destination::Url(url) => self.by_url.get(url),
+        }
+    }
+
+    pub fn overrides(&self, route: &config::Route) -> Result<Overrides, config::Error> {
+        let compile = |own: &config::Switch<_>| {
+            compile_fallback(own.0.as_ref(), &route.origin, |name| self.upstream(name))
+        };
+        Ok(Overrides {
+            timeouts: route.timeouts,
+            retry: route.retry.as_ref().map(|own| own.0.clone()),
+            fallback: route.fallback.as_ref().map(compile).transpose()?,
+        })
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Arc<Upstream>> {
+        self.named.values().chain(self.by_url.values()).map(|target| &target.upstream)
+    }
+}
+
+fn compile_fallback<'a>(
+    config: Option<&config::Fallback>,
+    owner: &Origin,
+    find: impl Fn(&str) -> Option<&'a Arc<Upstream>>,
+) -> Result<Option<Fallback>, config::Error> {
+    let Some(config) = config else { return Ok(None) };
+    let substitute = match &config.reply {
+        Some(reply) => Some(Substitute::reply(reply, &owner.key("fallback").key("reply"))?),
+        None => config.upstream.as_deref().and_then(find).cloned().map(Substitute::Upstream),
+    };
+    Ok(substitute.map(|substitute| Fallback { statuses: config.statuses.clone(), substitute }))
+}

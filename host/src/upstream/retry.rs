@@ -1,0 +1,58 @@
+//! When to send a request again, and how soon. Plain logic.
+
+use std::time::Duration;
+
+use http::Method;
+
+use super::{Outcome, window::Window};
+use crate::{
+    config::Retry,
+    exchange::{Blame, Resend},
+};
+
+const BUDGET_PERIOD: Duration = Duration::from_secs(10);
+
+pub fn is_due(policy: &Retry, method: &Method, outcome: &Outcome) -> bool {
+    let (status, was_never_sent) = match outcome {
+        Ok((head, _)) => (head.status, false),
+        Err(failure) if failure.kind.blame() == Blame::Upstream => {
+            (failure.kind.status(), failure.resend == Resend::Safe)
+        }
+        // A full pool or a client's fault is not mended by more load.
+        Err(_) => return false,
+    };
+    let is_listed = match &policy.methods {
+        Some(methods) => methods.iter().any(|listed| listed.0 == method),
+        None => method.is_idempotent(),
+    };
+    policy.statuses.include(status) && (is_listed || was_never_sent)
+}
+
+/// The wait before retry `number`, from 0. `chance` is from 0 to 1.
+pub fn backoff(policy: &Retry, number: u32, chance: f64) -> Duration {
+    let full = policy.backoff.0.saturating_mul(policy.backoff_factor.get().saturating_pow(number));
+    full.min(policy.max_backoff.0).mul_f64(1.0 - policy.jitter.0 * chance)
+}
+
+/// Keeps retries from multiplying the load on an upstream that is already failing.
+pub struct Budget(Window);
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self(Window::new(BUDGET_PERIOD))
+    }
+}
+
+impl Budget {
+    pub fn note_request(&mut self, now: Duration) {
+        self.0.add(now, [1, 0]);
+    }
+
+    pub fn withdraw(&mut self, policy: &Retry, now: Duration) -> bool {
+        let [requests, retries] = self.0.totals(now);
+        let has_room =
+            retries < u64::from(policy.min_budget) + (requests as f64 * policy.budget.0) as u64;
+        self.0.add(now, [0, u64::from(has_room)]);
+        has_room
+    }
+}
