@@ -16,9 +16,8 @@ const PYTHON_SOURCES: [&str; 3] = [
     "plugins/examples/python/filter.py",
 ];
 
-/// It runs in Node.js, whose globals a filter must not be told that it has.
-const BUILD_SCRIPT: &str = "--noEmit --strict --allowJs --checkJs --skipLibCheck --module nodenext \
-                            --types node plugin-sdk/js/build.mjs";
+/// The pinned tools and their settings.
+const JAVASCRIPT: &str = "xtask/javascript";
 
 pub fn mypy() -> Result<()> {
     python::install(&[python::COMPONENTIZE, "mypy==2.5.0"])?;
@@ -39,15 +38,21 @@ pub fn mypy() -> Result<()> {
     }))
 }
 
-/// The tools are pinned in the top folder's `package.json`.
 pub fn javascript() -> Result<()> {
     debian::install(&[Package::new("nodejs", "node"), Package::new("npm", "npm")])?;
-    let npm = |arguments: &str| {
-        Command::new("npm").args(arguments.split(' ')).current_dir(project::root()).run()
+    let tools = project::root().join(JAVASCRIPT);
+    Command::new("npm")
+        .args(["install", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"])
+        .current_dir(&tools)
+        .run()?;
+    let run = |tool: &str, flags: &[&str], settings: &str| {
+        let mut tool = Command::new(tools.join("node_modules/.bin").join(tool));
+        tool.args(flags).arg(tools.join(settings)).current_dir(project::root()).run()
     };
-    npm("install --include=dev --ignore-scripts --no-audit --no-fund")?;
-    command::all(
-        ["eslint --max-warnings 0", "tsc", &format!("tsc {BUILD_SCRIPT}")]
-            .map(|tool| npm(&format!("exec --no -- {tool}"))),
-    )
+    command::all([
+        run("eslint", &["--max-warnings=0", "--config"], "eslint.config.js"),
+        run("tsc", &["--project"], "filters.json"),
+        // Apart, since it runs in Node.js, whose globals a filter must not be told that it has.
+        run("tsc", &["--project"], "build-script.json"),
+    ])
 }
