@@ -1,6 +1,16 @@
 //! Connections to servers, and servers that fail.
 
+mod balance;
+mod fallback;
+mod goaway;
+mod health;
+mod http2;
+mod pool;
+mod retry;
+mod settings;
+
 use std::{
+    fmt::Display,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering},
@@ -8,11 +18,91 @@ use std::{
     time::Duration,
 };
 
+use http::Request;
+use hyper::body::Incoming;
+
 use crate::support::*;
 
 const ONE_WORKER: &str = "
     runtime: { workers: 1 }
     routes: [{ to: $backend }]";
+
+/// One worker, an admin listener, and a route to the upstream `books`, which has these servers
+/// and settings: the inside of a YAML flow map.
+async fn books(servers: &[&dyn Display], settings: &str) -> Gateway {
+    books_on(1, servers, settings).await
+}
+
+async fn books_on(workers: usize, servers: &[&dyn Display], settings: &str) -> Gateway {
+    let servers: Vec<_> = servers.iter().map(ToString::to_string).collect();
+    let yaml = "
+        runtime: { workers: $workers, accept: dedicated }
+        admin: { bind: '127.0.0.1:0' }
+        upstreams: { books: { servers: [$servers], $settings } }
+        routes: [{ to: books }]";
+    let setup = Setup::new(yaml).set("workers", workers).set("servers", servers.join(", "));
+    setup.set("settings", settings).start().await
+}
+
+/// The sample of `witgate_upstream_NAME` for `books` that has this label value, or 0.
+async fn metric(gateway: &Gateway, name: &str, label: &str) -> usize {
+    let reply = gateway.address("admin").client(Protocol::Http1).await.get("/metrics").await;
+    let start = format!("witgate_upstream_{name}{{");
+    let fits =
+        |line: &&str| line.starts_with(&start) && line.contains("books") && line.contains(label);
+    let line = reply.text().lines().find(fits);
+    line.map_or(0, |line| line.rsplit_once(' ').unwrap().1.parse().unwrap())
+}
+
+async fn wait_for_metric(gateway: &Gateway, name: &str, label: &str, value: usize) {
+    within(&format!("{name} {label} to be {value}"), async {
+        while metric(gateway, name, label).await != value {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+}
+
+/// Sends GETs at once, each on a connection of its own, while `meanwhile` runs. All must succeed.
+async fn burst(gateway: &Gateway, count: usize, meanwhile: impl Future<Output = ()>) {
+    let (replies, ()) = tokio::join!(join_all((0..count).map(|_| gateway.get("/"))), meanwhile);
+    for reply in replies {
+        reply.assert_status(200);
+    }
+}
+
+/// As [`burst`], with the gate shut until all are at the backend together.
+async fn all_at_once(gateway: &Gateway, count: usize, backend: &Backend, gate: &Gate) {
+    burst(gateway, count, async {
+        backend.wait_for_requests(count).await;
+        gate.open();
+    })
+    .await;
+}
+
+/// The bodies of the answers to GETs sent in turn, joined.
+async fn answers(gateway: &Gateway, count: usize) -> String {
+    let (mut client, mut texts) = (gateway.client(Protocol::Http1).await, String::new());
+    for _ in 0..count {
+        texts += client.get("/").await.text();
+    }
+    texts
+}
+
+/// Answers with its name and a status that the test can change.
+async fn switchable(name: &'static str, status: usize) -> (Backend, Arc<AtomicUsize>) {
+    let status = Arc::new(AtomicUsize::new(status));
+    let current = status.clone();
+    let backend = Backend::new(move |_| {
+        let status = current.load(Ordering::Relaxed).try_into().unwrap();
+        std::future::ready(response(status, &[], body::whole(name)))
+    });
+    (backend.await, status)
+}
+
+async fn named(name: &'static str) -> Backend {
+    Backend::fixed(200, &[], name).await
+}
 
 /// Answers a connection's first request. It reads the second whole, counts it, and closes.
 async fn closing_on_reuse() -> (Backend, Arc<AtomicUsize>) {
@@ -201,4 +291,12 @@ async fn an_active_upload_outlives_the_timeouts() {
         }
     });
     assert_eq!(reply.assert_status(200).body.len(), 50);
+}
+
+#[tokio::test]
+async fn a_request_survives_every_pooled_connection_going_stale() {
+    let backends = join_all((0..4).map(|_| closing_on_reuse())).await;
+    let servers: Vec<_> = backends.iter().map(|(backend, _)| backend as &dyn Display).collect();
+    let gateway = books(&servers, "").await;
+    assert_eq!(answers(&gateway, 12).await, "GET / HTTP/1.1\n".repeat(12));
 }

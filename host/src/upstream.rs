@@ -34,9 +34,7 @@ use parking_lot::Mutex;
 
 use crate::{
     config::{self, Retry},
-    exchange::{
-        Body, Failure, FailureKind, RequestHead, Resend, ResponseHead, ServerNames, SharedExchange,
-    },
+    exchange::{Body, Failure, RequestHead, Resend, ResponseHead, ServerNames, SharedExchange},
     observe::connections::Observer,
     transport::Dialer,
 };
@@ -44,15 +42,11 @@ use balance::Balancer;
 use breaker::Breaker;
 pub use directory::Directory;
 pub use keeper::Milestones;
+use retry::Tries;
 use roster::Roster;
 use server::Server;
 pub use target::{Overrides, Target};
 use upload::Upload;
-
-/// Tries of one request on the way to a working connection, before any retry.
-const MAX_CONNECTION_TRIES: usize = 4;
-/// Of those, the ones that a server may have seen. More could carry a fatal request to all.
-const MAX_RESENDS: usize = 2;
 
 type Outcome = Result<(ResponseHead, Body), Failure>;
 
@@ -101,7 +95,7 @@ struct Delivery<'a> {
 /// The clock that the plain logic in this module is told.
 fn now() -> Duration {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    START.elapsed()
+    tokio::time::Instant::now().into_std().saturating_duration_since(*START)
 }
 
 impl Upstream {
@@ -159,7 +153,8 @@ impl Upstream {
     ) -> Outcome {
         self.budget.lock().note_request(now());
         for number in 0..policy.max_retries {
-            let is_due = retry::is_due(policy, &delivery.requester.method(), &outcome);
+            let is_due = retry::is_due(policy, &delivery.requester.method(), &outcome)
+                && delivery.upload.can_rewind();
             if !is_due || !self.budget.lock().withdraw(policy, now()) || !delivery.upload.rewind() {
                 break;
             }
@@ -176,19 +171,24 @@ impl Upstream {
     async fn reach_a_server(&self, delivery: &Delivery<'_>, tried: &mut Vec<usize>) -> Outcome {
         let mut server =
             self.choose(delivery.requester, tried).inspect_err(|failure| self.count(failure))?;
-        let (mut tries, mut resends) = (1, 0);
+        let mut tries = Tries::default();
         loop {
-            let outcome = server.send(delivery, tried.contains(&server.id)).await;
-            if !matches!(&outcome, Ok((head, _)) if head.status.is_success()) {
+            let fresh = tries.have_met_stale_connection();
+            let failure = match server.send(delivery, fresh).await {
+                Ok((head, body)) => {
+                    if !head.status.is_success() {
+                        tried.push(server.id);
+                    }
+                    return Ok((head, body));
+                }
+                Err(failure) => failure,
+            };
+            self.count(&failure);
+            // One stale connection says nothing against its server, which a hash may call for.
+            if fresh || !failure.stale_connection {
                 tried.push(server.id);
             }
-            let Err(failure) = outcome else { return outcome };
-            self.count(&failure);
-            resends += usize::from(failure.resend != Resend::Safe);
-            let may_go_on = tries < MAX_CONNECTION_TRIES
-                && resends <= MAX_RESENDS
-                && failure.kind != FailureKind::UpstreamBusy
-                && failure.is_harmless_to_resend(&delivery.requester.method());
+            let may_go_on = tries.allow_another(&failure, &delivery.requester.method());
             // Only a connection that had gone stale earns its server a second try.
             let is_worth_trying =
                 |next: &Arc<Server>| !tried.contains(&next.id) || failure.stale_connection;
@@ -196,7 +196,6 @@ impl Upstream {
                 Some(next) if is_worth_trying(&next) && delivery.upload.rewind() => server = next,
                 _ => return Err(failure),
             }
-            tries += 1;
         }
     }
 

@@ -20,6 +20,15 @@ pub struct Nginx {
 impl Nginx {
     /// Serves the files of [`Self::path`], with these directives in its `server` block.
     pub fn start(directives: &str) -> Self {
+        Self::listening("", directives)
+    }
+
+    /// As [`Self::start`], but it speaks only HTTP/2, in clear text.
+    pub fn http2(directives: &str) -> Self {
+        Self::listening("http2", directives)
+    }
+
+    fn listening(flags: &str, directives: &str) -> Self {
         // nginx cannot bind port 0, so it inherits a bound socket, as in a binary upgrade.
         // Connections queue on that socket until nginx is ready.
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -35,7 +44,7 @@ impl Nginx {
         let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
         let config = format!(
             "{user} daemon off; pid nginx.pid; error_log stderr crit; events {{}}
-             http {{ access_log off; {temp_paths} server {{ listen {address}; {directives} }} }}"
+             http {{ access_log off; {temp_paths} server {{ listen {address} {flags}; {directives} }} }}"
         );
         fs::write(folder.path().join("nginx.conf"), config).unwrap();
 

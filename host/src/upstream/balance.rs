@@ -1,5 +1,8 @@
 //! Choosing among servers. Plain logic: it sees only their weights, loads and identities.
 
+#[cfg(test)]
+mod tests;
+
 use std::{
     net::IpAddr,
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
@@ -25,17 +28,17 @@ pub trait Candidate {
 
 pub struct Balancer {
     policy: Balance,
-    turns: PerWorker<AtomicUsize>,
+    /// Of first tries, and of repeats. If a repeat took the next turn, the turn after it would
+    /// often be the failing server's again.
+    turns: PerWorker<[AtomicUsize; 2]>,
 }
 
 impl Balancer {
     pub fn new(policy: &Balance, workers: usize) -> Self {
         // Workers start apart, or a few requests on each would all go to the first server.
         let mut starts = 0..;
-        Self {
-            policy: policy.clone(),
-            turns: PerWorker::new(workers, || starts.next().unwrap_or_default().into()),
-        }
+        let turns = || [starts.next().unwrap_or_default(); 2].map(AtomicUsize::new);
+        Self { policy: policy.clone(), turns: PerWorker::new(workers, turns) }
     }
 
     pub fn key(&self) -> Option<&HashKey> {
@@ -48,9 +51,10 @@ impl Balancer {
         servers: &'a [C],
         rota: &[usize],
         key: Option<u64>,
+        is_repeat: bool,
         is_eligible: impl Fn(&C) -> bool,
     ) -> Option<&'a C> {
-        let turn = || self.turns.local().fetch_add(1, Relaxed);
+        let turn = || self.turns.local()[usize::from(is_repeat)].fetch_add(1, Relaxed);
         let mut eligible = servers.iter().filter(|server| is_eligible(server));
         if let Some(key) = key {
             return eligible.max_by(|a, b| affinity(*a, key).total_cmp(&affinity(*b, key)));
@@ -91,7 +95,10 @@ pub fn hash_request(key: &HashKey, headers: &HeaderMap, client: Option<IpAddr>) 
         HashKey::Client => Some(hash(client?.to_string().as_bytes())),
         HashKey::Header(name) => Some(hash(headers.get(name)?.as_bytes())),
         HashKey::Cookie(name) => {
-            let mut pairs = headers.get(COOKIE)?.as_bytes().split(|&byte| byte == b';');
+            let mut pairs = headers
+                .get_all(COOKIE)
+                .iter()
+                .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
             pairs
                 .find_map(|pair| {
                     pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"=")

@@ -1,5 +1,8 @@
 //! The circuit breaker. `Circuit` is its plain logic.
 
+#[cfg(test)]
+mod tests;
+
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -62,11 +65,8 @@ struct Circuit {
 enum State {
     /// Counts requests and failures.
     Closed(Box<Window>),
-    Open {
-        until: Duration,
-    },
-    /// One request is finding out whether the upstream is back.
-    Probing,
+    /// Then one request finds out whether the upstream is back.
+    Open { until: Duration },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -90,29 +90,30 @@ impl Circuit {
         match self.state {
             State::Closed(_) => Some(Ticket::Ordinary),
             State::Open { until } if now >= until => {
-                self.state = State::Probing;
+                // A probe that takes its time, such as a slow upload, is joined by another.
+                self.state = State::Open { until: now + self.config.open_for.0 };
                 Some(Ticket::Probe)
             }
-            State::Open { .. } | State::Probing => None,
+            State::Open { .. } => None,
         }
     }
 
     fn record(&mut self, ticket: Ticket, succeeded: Option<bool>, now: Duration) -> Option<Change> {
         let open = State::Open { until: now + self.config.open_for.0 };
         let (state, change) = match (ticket, succeeded, &mut self.state) {
-            (Ticket::Probe, Some(true), _) => {
+            (Ticket::Probe, Some(true), State::Open { .. }) => {
                 (Self::new(self.config.clone()).state, Some(Change::Closed))
             }
-            (Ticket::Probe, Some(false), _) => (open, None),
-            (Ticket::Probe, None, _) => (State::Open { until: now }, None),
-            (Ticket::Ordinary, Some(succeeded), State::Closed(window)) => {
+            (Ticket::Probe, Some(false), State::Open { .. }) => (open, None),
+            (Ticket::Probe, None, State::Open { .. }) => (State::Open { until: now }, None),
+            (_, Some(succeeded), State::Closed(window)) => {
                 window.add(now, [1, u64::from(!succeeded)]);
                 let [requests, failures] = window.totals(now);
                 let is_failing = failures as f64 / requests as f64 >= self.config.failure_rate.0;
                 (is_failing && requests >= self.config.min_requests.get().into())
                     .then_some((open, Some(Change::Opened)))?
             }
-            (Ticket::Ordinary, ..) => return None,
+            _ => return None,
         };
         self.state = state;
         change

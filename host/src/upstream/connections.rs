@@ -19,7 +19,7 @@ use crate::{
     config::{self, Order, Protocol},
     exchange::{Body, Failure, FailureKind, Resend},
     observe::connections::Census,
-    pool::{self, Exhausted, Lease, Pool},
+    pool::{self, Exhausted, Pool},
     transport::{Dialed, Peer},
 };
 
@@ -90,6 +90,9 @@ impl Connections {
             Box::pin(self.negotiate()).await?;
         }
         if self.is_multiplexed.load(Relaxed) {
+            if dispatch.fresh {
+                self.multiplexer.close_idle();
+            }
             return Box::pin(self.send_multiplexed(dispatch)).await;
         }
         let started = Instant::now();
@@ -172,7 +175,7 @@ impl Connections {
         if self.is_multiplexed.load(Relaxed) {
             return self.multiplexer.open_spare(|| self.open_multiplexed()).await;
         }
-        let Some(mut lease): Option<Lease<_>> = self.lent.vacancy() else { return Ok(()) };
+        let Some(mut lease) = self.lent.vacancy() else { return Ok(()) };
         match self.open().await? {
             Opened::Http1(connection) => {
                 lease.item = Some(connection);
@@ -180,6 +183,7 @@ impl Connections {
             }
             Opened::Http2(connection) => self.multiplexer.adopt(connection),
         }
+        let _ = self.negotiated.set(());
         Ok(())
     }
 

@@ -76,3 +76,52 @@ impl Health {
         ejects
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use http::StatusCode;
+
+    use super::*;
+    use crate::exchange::{Body, FailureKind, ResponseHead};
+
+    #[test]
+    fn the_first_check_decides_alone_and_later_ones_only_in_a_row() {
+        for (checks, states) in [("-+-++", "DDDDU"), ("+-+--+", "UUUUDD")] {
+            let health = Health::default();
+            for (check, state) in checks.chars().zip(states.chars()) {
+                let was_down = health.is_down();
+                let changed = health.note_check(check == '+', &HealthCheck::default());
+                assert_eq!(health.is_down(), state == 'D', "{checks}");
+                assert_eq!(changed, was_down != health.is_down());
+            }
+        }
+    }
+
+    #[test]
+    fn failures_in_a_row_eject_for_a_time_and_then_one_is_enough() {
+        let health = Health::default();
+        let fail = |time| health.note_failure(&Ejection::default(), Duration::from_secs(time));
+        let is_ejected = |time| health.is_ejected(|| Duration::from_secs(time));
+        assert_eq!([0, 0].map(fail), [false, false]);
+        health.note_success();
+        assert_eq!([1, 1, 1, 5].map(fail), [false, false, true, false]);
+        assert_eq!([10, 11].map(is_ejected), [true, false]);
+        assert!(fail(11) && is_ejected(20));
+        health.note_success();
+        assert!(!is_ejected(20) && !fail(20));
+    }
+
+    #[test]
+    fn only_the_servers_own_faults_count_against_it() {
+        let judge = |outcome| verdict(&outcome, &List(vec![Statuses(503..=503)]));
+        let answer = |status| Ok((ResponseHead::new(status), Body::empty()));
+        assert_eq!(judge(answer(StatusCode::INTERNAL_SERVER_ERROR)), Some(true));
+        assert_eq!(judge(answer(StatusCode::SERVICE_UNAVAILABLE)), Some(false));
+        let broken = FailureKind::UpstreamBroken.because("");
+        assert_eq!(judge(Err(broken.clone())), Some(false));
+        assert_eq!(judge(Err(broken.on_stale_connection(true))), None);
+        for kind in [FailureKind::UpstreamBusy, FailureKind::RequestTimeout] {
+            assert_eq!(judge(Err(kind.because(""))), None);
+        }
+    }
+}

@@ -103,8 +103,11 @@ pub async fn exchange(
     head.uri = download::absolute(head.uri, &host, tls)?;
     headers::set_request_length(&mut head.headers, body.size_hint().exact());
     let is_head = head.method == http::Method::HEAD;
-    let (is_reused, place) = (place.is_reused, Arc::new(place));
-    let unsent = |error| broken(error).with_resend(Resend::Safe).on_stale_connection(is_reused);
+    let (is_reused, place) = (place.is_reused(), Arc::new(place));
+    let unsent = |error: h2::Error| {
+        let is_stale = is_reused || error.is_go_away();
+        broken(error).with_resend(Resend::Safe).on_stale_connection(is_stale)
+    };
     let mut sender = place.carrier().ok_or_else(|| unsent(Reason::CANCEL.into()))?.0.clone();
     let (response, outbound) =
         sender.send_request(Request::from_parts(head, ()), body.is_end_stream()).map_err(unsent)?;
@@ -114,7 +117,8 @@ pub async fn exchange(
     }
     let response = upload
         .guard(async { response.await.map_err(|error| unanswered(error, is_reused)) }, timeouts)
-        .await?;
+        .await
+        .inspect_err(|failure| retire_if_silent(&place, failure))?;
     if headers::size(response.headers()) > max_header_size
         || response.headers().len() > headers::MAX_FIELDS
     {
@@ -125,25 +129,36 @@ pub async fn exchange(
     download::receive(response, upload, timeouts.idle, counted)
 }
 
+/// A connection that is lost without a word would otherwise time out every later request too.
+fn retire_if_silent(place: &multiplex::Stream<Connection>, failure: &Failure) {
+    if failure.kind == FailureKind::UpstreamTimeout {
+        place.retire();
+    }
+}
+
 fn broken(error: h2::Error) -> Failure {
     FailureKind::UpstreamBroken.because(error)
 }
 
 fn unanswered(error: h2::Error, is_reused: bool) -> Failure {
-    let never_begun = match error.reason().filter(|_| error.is_remote()) {
-        Some(Reason::NO_ERROR) => error.is_go_away(),
-        reason => reason == Some(Reason::REFUSED_STREAM),
+    let (resend, is_stale) = if error.is_remote() && error.is_go_away() {
+        // Only the streams that a GOAWAY disowns get it as their error.
+        (Resend::Safe, true)
+    } else if error.is_remote() && error.reason() == Some(Reason::REFUSED_STREAM) {
+        (Resend::Safe, is_reused)
+    } else if error.is_io() || error.is_go_away() {
+        (Resend::IfIdempotent, is_reused)
+    } else {
+        (Resend::Never, false)
     };
-    match () {
-        () if never_begun => broken(error).with_resend(Resend::Safe).on_stale_connection(true),
-        () if error.is_io() || error.is_go_away() => {
-            broken(error).with_resend(Resend::IfIdempotent).on_stale_connection(is_reused)
-        }
-        () if error.is_library() => FailureKind::UpstreamBroken.because(format_args!(
+    let failure = if error.is_library() {
+        FailureKind::UpstreamBroken.because(format_args!(
             "the response is malformed, or passes limits.max_header_size: {error}"
-        )),
-        () => broken(error),
-    }
+        ))
+    } else {
+        broken(error)
+    };
+    failure.with_resend(resend).on_stale_connection(is_stale)
 }
 
 async fn send_body(

@@ -1,5 +1,8 @@
 //! When to send a request again, and how soon. Plain logic.
 
+#[cfg(test)]
+mod tests;
+
 use std::time::Duration;
 
 use http::Method;
@@ -7,10 +10,47 @@ use http::Method;
 use super::{Outcome, window::Window};
 use crate::{
     config::Retry,
-    exchange::{Blame, Resend},
+    exchange::{Blame, Failure, FailureKind, Resend},
 };
 
 const BUDGET_PERIOD: Duration = Duration::from_secs(10);
+
+/// Tries of one request on the way to a working connection, before any retry.
+const MAX_TRIES: usize = 4;
+/// After tries that a server may have seen. More could carry a fatal request to all.
+const MAX_RESENDS: usize = 2;
+/// After a closing connection has turned the request away. A busy server does that often.
+const MAX_BOUNCES: usize = 10;
+
+/// The failed tries of one request, which need no `retry` setting.
+#[derive(Default)]
+pub struct Tries {
+    failed: usize,
+    seen: usize,
+    bounced: usize,
+    stale: bool,
+}
+
+impl Tries {
+    pub fn allow_another(&mut self, failure: &Failure, method: &Method) -> bool {
+        let was_seen = failure.resend != Resend::Safe;
+        let has_bounced = failure.stale_connection && !was_seen;
+        self.failed += usize::from(!has_bounced);
+        self.bounced += usize::from(has_bounced);
+        self.seen += usize::from(was_seen);
+        self.stale |= failure.stale_connection;
+        self.failed < MAX_TRIES
+            && self.seen <= MAX_RESENDS
+            && self.bounced <= MAX_BOUNCES
+            && failure.kind != FailureKind::UpstreamBusy
+            && failure.is_harmless_to_resend(method)
+    }
+
+    /// What cut one idle connection may have cut them all.
+    pub fn have_met_stale_connection(&self) -> bool {
+        self.stale
+    }
+}
 
 pub fn is_due(policy: &Retry, method: &Method, outcome: &Outcome) -> bool {
     let (status, was_never_sent) = match outcome {

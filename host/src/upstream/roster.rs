@@ -92,7 +92,7 @@ impl Roster {
         let preferences = [(false, false), (false, true), (true, false), (true, true)];
         preferences.into_iter().find_map(|(was_tried, is_ejected)| {
             self.priorities.iter().find_map(|priority| {
-                balancer.choose(&self.servers, &self.rota, key, |server| {
+                balancer.choose(&self.servers, &self.rota, key, !tried.is_empty(), |server| {
                     server.posting.priority == *priority
                         && !server.health.is_down()
                         && tried.contains(&server.id) == was_tried

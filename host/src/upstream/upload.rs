@@ -75,11 +75,15 @@ impl Upload {
         self.0.as_ref().map(|shared| look(&shared.lock()))
     }
 
+    pub fn can_rewind(&self) -> bool {
+        self.inspect(Progress::is_whole).unwrap_or(true)
+    }
+
     /// Returns whether the body can be sent again, and if so takes it from the last attempt.
     pub fn rewind(&self) -> bool {
         let Some(shared) = &self.0 else { return true };
         let mut progress = shared.lock();
-        let is_whole = progress.replay.is_some() && progress.failure.is_none();
+        let is_whole = progress.is_whole();
         progress.attempt += u32::from(is_whole);
         is_whole
     }
@@ -135,6 +139,10 @@ impl Upload {
 }
 
 impl Progress {
+    fn is_whole(&self) -> bool {
+        self.replay.is_some() && self.failure.is_none()
+    }
+
     fn poll_source(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         self.waiting_for_source = true;
         let frame = ready!(Pin::new(&mut self.source).poll_frame(cx));
