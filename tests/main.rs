@@ -32,4 +32,5 @@ mod streaming;
 mod support;
 mod targets;
 mod tls;
+mod transport;
 mod upstreams;

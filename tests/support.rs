@@ -12,8 +12,10 @@
 mod backend;
 pub mod body;
 mod client;
+mod daemon;
 mod gateway;
 mod message;
+mod mirror;
 mod nginx;
 mod pki;
 mod program;
@@ -25,9 +27,11 @@ mod wire;
 
 pub use backend::*;
 pub use client::*;
+pub use daemon::*;
 pub use futures_util::future::join_all;
 pub use gateway::*;
 pub use message::*;
+pub use mirror::*;
 pub use nginx::*;
 pub use pki::*;
 pub use program::*;

@@ -18,16 +18,24 @@ static DIAGNOSTICS: LazyLock<Sink> = LazyLock::new(|| Sink::start("log", 1, std:
 
 /// Sends `tracing` events to standard error, filtered by `WITGATE_LOG`.
 pub fn init() {
-    let filter = EnvFilter::builder()
-        .with_default_directive(LevelFilter::INFO.into())
-        .with_env_var("WITGATE_LOG")
-        .from_env_lossy();
+    let filter = filter(&std::env::var("WITGATE_LOG").unwrap_or_default());
     tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_target(false)
         .with_ansi(std::io::stderr().is_terminal())
         .with_writer(|| &*DIAGNOSTICS)
         .init();
+}
+
+/// A topic's level leaves the others at `info`. A bare `debug` is for the gateway's own lines:
+/// those of libraries know nothing of secrets.
+fn filter(setting: &str) -> EnvFilter {
+    let given = setting.split(',').map(str::trim).filter(|directive| !directive.is_empty());
+    let directives = given.map(|directive| match directive.parse::<LevelFilter>() {
+        Ok(level) if level > LevelFilter::INFO => format!(",witgate={level}"),
+        _ => format!(",{directive}"),
+    });
+    EnvFilter::builder().parse_lossy(format!("info{}", directives.collect::<String>()))
 }
 
 /// Writes out what is still queued. For the end of the process.

@@ -15,6 +15,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use futures_util::TryFutureExt;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::UnixStream,
@@ -53,7 +54,7 @@ pub struct Peer {
 /// Opens connections by one upstream's settings.
 pub struct Dialer {
     pub observer: Arc<Observer>,
-    pub resolver: dns::Resolver,
+    pub resolver: Arc<dns::Resolver>,
     socket: config::SocketOptions,
     proxy: Option<Proxy>,
     /// Present if any server needs it.
@@ -74,7 +75,7 @@ impl Dialer {
         warn_of_wiretap(config.wiretap, &observer.upstream);
         let needs_tls = config.servers.iter().any(|member| member.url.tls);
         Ok(Self {
-            resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?,
+            resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?.into(),
             socket: config.socket.clone(),
             proxy: config.proxy.0.as_ref().map(Proxy::new),
             tls: needs_tls.then(|| tls::Connector::new(config, &observer.upstream)).transpose()?,
@@ -115,15 +116,20 @@ impl Dialer {
             self.step("connect", ("connect", self.timeouts.connect.0), self.reach(peer)).await?;
         match self.tls.as_ref().filter(|_| peer.url.tls) {
             Some(tls) => {
-                self.step(
-                    "tls",
-                    ("handshake", self.timeouts.handshake.0),
-                    tls.secure(&peer.url.host, stream),
-                )
-                .await
+                let handshake = tls.secure(&peer.url.host, stream);
+                let handshake = handshake.map_err(|error| self.without_names(error, &peer.url));
+                self.step("tls", ("handshake", self.timeouts.handshake.0), handshake).await
             }
             None => Ok(Dialed { stream, offers_http2: false }),
         }
+    }
+
+    /// The error for a wrongly named certificate lists names, which would give a secret URL away.
+    fn without_names(&self, error: io::Error, url: &ServerUrl) -> io::Error {
+        if tls::is_misnamed(&error) && self.redact(url) != url.to_string() {
+            return io::Error::other("the certificate is not valid for the server's name");
+        }
+        error
     }
 
     async fn reach(&self, peer: &Peer) -> io::Result<Box<dyn Stream>> {

@@ -28,7 +28,8 @@ impl Nginx {
         Self::listening("http2", directives)
     }
 
-    fn listening(flags: &str, directives: &str) -> Self {
+    /// With these flags on `listen`, such as `ssl`.
+    pub fn listening(flags: &str, directives: &str) -> Self {
         // nginx cannot bind port 0, so it inherits a bound socket, as in a binary upgrade.
         // Connections queue on that socket until nginx is ready.
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -58,6 +59,10 @@ impl Nginx {
             .spawn()
             .expect("cannot run nginx");
         Self { address, child, folder }
+    }
+
+    pub fn port(&self) -> u16 {
+        self.address.port()
     }
 
     /// A file under the document root.

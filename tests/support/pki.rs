@@ -25,7 +25,20 @@ impl Authority {
 
     /// For a server or a client, with `name` as both common and alternative name.
     pub fn issue(&self, name: &str) -> Identity {
+        self.issue_until(name, 4000)
+    }
+
+    pub fn issue_expired(&self, name: &str) -> Identity {
+        self.issue_until(name, 2000)
+    }
+
+    pub fn pem(&self) -> String {
+        self.0.pem()
+    }
+
+    fn issue_until(&self, name: &str, year: i32) -> Identity {
         let mut params = CertificateParams::new([name.to_owned()]).unwrap();
+        params.not_after = rcgen::date_time_ymd(year, 1, 1);
         params.distinguished_name.push(DnType::CommonName, name);
         let key = KeyPair::generate().unwrap();
         Identity { certificate: params.signed_by(&key, &self.0).unwrap(), key }
@@ -34,6 +47,13 @@ impl Authority {
     /// A client that trusts only this authority, and asks for `localhost`.
     pub fn tls(&self) -> Tls<'_> {
         Tls { authority: self, server_name: "localhost", identity: None }
+    }
+}
+
+impl Identity {
+    /// The certificate and its key.
+    pub fn pem(&self) -> String {
+        self.certificate.pem() + &self.key.serialize_pem()
     }
 }
 

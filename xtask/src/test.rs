@@ -9,11 +9,15 @@ use crate::{compiled, plugins, project, python};
 const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("apache2-utils", "htpasswd"),
     Package::new("curl", "curl"),
+    Package::new("dnsmasq-base", "dnsmasq"),
+    Package::new("libnss-wrapper", "/usr/share/doc/libnss-wrapper/copyright"),
+    Package::new("microsocks", "microsocks"),
     Package::new("nghttp2-client", "nghttp"),
     Package::new("nginx", "nginx").with_service("nginx"),
     Package::new("nodejs", "node"),
     Package::new("npm", "npm"),
     Package::new("openssl", "openssl"),
+    Package::new("tinyproxy-bin", "tinyproxy"),
 ];
 
 /// Each is written `name==version`. Tests find their programs on `PATH`.

@@ -1,5 +1,6 @@
 //! Rules that span settings, and the names by which sections refer to each other.
 
+mod transport;
 mod upstream;
 
 use std::collections::HashMap;

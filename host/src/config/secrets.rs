@@ -5,7 +5,7 @@ use std::{collections::HashSet, ffi::OsString, path::Path};
 use parking_lot::RwLock;
 
 use super::{
-    text,
+    Place, ServerUrl, text,
     tree::{Kind, Node},
 };
 
@@ -59,6 +59,13 @@ impl Secrets {
         if *kind == Kind::Secret {
             // A part too short to be recognised alone is still hidden with its surroundings.
             self.remember(text);
+            if let Ok(mut url) = text.parse::<ServerUrl>() {
+                // Logs and metrics show a URL as it is used, not as it was written.
+                if let Place::Unix(path) = &mut url.place {
+                    *path = directory.join(&path);
+                }
+                self.remember(&url.to_string());
+            }
         }
         Ok(())
     }

@@ -6,6 +6,9 @@ use http::uri::{Authority, PathAndQuery};
 
 use super::{Destination, Place, ProxyKind, ProxyUrl, ServerUrl};
 
+/// The longest name in DNS, without its last dot. SOCKS has no room for much more.
+const MAX_HOST_LENGTH: usize = 253;
+
 impl FromStr for ServerUrl {
     type Err = String;
 
@@ -43,7 +46,7 @@ impl FromStr for ServerUrl {
             _ => authority.port_u16().filter(|port| *port > 0).ok_or_else(|| invalid("port"))?,
         };
         let host = authority.host().trim_matches(['[', ']']).to_ascii_lowercase();
-        if host.is_empty() {
+        if host.is_empty() || host.len() > MAX_HOST_LENGTH {
             return Err(invalid("host"));
         }
         let prefix = path.trim_end_matches('/').to_owned();
@@ -123,6 +126,7 @@ impl FromStr for ProxyUrl {
         };
         let authority: Authority = authority.parse().map_err(|_| invalid())?;
         let host = authority.host().trim_matches(['[', ']']).to_owned();
-        Ok(Self { kind, host, port: authority.port_u16().ok_or_else(invalid)? })
+        let port = authority.port_u16().filter(|port| *port > 0 && !host.is_empty());
+        Ok(Self { kind, host, port: port.ok_or_else(invalid)? })
     }
 }

@@ -1,28 +1,31 @@
 //! Looking names up. Callers keep an answer for its TTL, so nothing is cached here, and each
 //! lookup sees the current `resolv.conf` and hosts file.
 
+mod inquiry;
+
 use std::{
     fs::File,
     io,
     net::SocketAddr,
-    sync::Arc,
+    sync::atomic::AtomicUsize,
     time::{Duration, Instant},
 };
 
 use futures_util::future::join_all;
 use hickory_resolver::{
-    Hosts, TokioResolver,
-    config::{LookupIpStrategy, NameServerConfig, ResolveHosts, ResolverConfig},
-    net::{NetError, runtime::TokioRuntimeProvider},
-    proto::rr::{Name, RData},
-    system_conf::read_system_conf,
+    Hosts,
+    net::NetError,
+    proto::rr::{Name, RData, RecordType},
 };
 
-use crate::config::{self, Dns, Family, NameServer, Origin};
+use crate::config::{self, Dns, Origin};
+use inquiry::{Found, Inquiry};
 
 pub struct Resolver {
     config: Dns,
     search: Option<Vec<Name>>,
+    /// The name server that answered last. It is asked first, so that a dead one costs one wait.
+    favourite: AtomicUsize,
 }
 
 pub struct Answer {
@@ -39,28 +42,26 @@ pub struct Target {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("{message}")]
-pub struct Unresolved {
-    /// The resolver said so, as opposed to not answering.
-    pub no_such_name: bool,
-    message: String,
-}
-
-impl From<NetError> for Unresolved {
-    fn from(error: NetError) -> Self {
-        let message = if error.is_no_records_found() {
-            "the name has no address".to_owned()
-        } else {
-            error.to_string()
-        };
-        Self { no_such_name: error.is_nx_domain(), message }
-    }
+pub enum Unresolved {
+    /// A name server said so, as opposed to not answering.
+    #[error("the name has no address")]
+    NoAddress,
+    #[error("it is not a valid name")]
+    Malformed,
+    #[error("cannot read dns.hosts_file: {0}")]
+    HostsFile(io::Error),
+    #[error("neither resolv.conf nor dns.name_servers has a name server")]
+    NoNameServer,
+    #[error("no name server answered within dns.timeout")]
+    Silence,
+    #[error(transparent)]
+    Failed(NetError),
 }
 
 impl Resolver {
     pub fn new(config: &Dns, origin: &Origin) -> Result<Self, config::Error> {
         let parse = |domain: &String| {
-            Name::from_utf8(domain)
+            parse_name(domain)
                 .map_err(|_| origin.key("search").error(format_args!("`{domain}` is not a domain")))
         };
         let search = config
@@ -68,10 +69,12 @@ impl Resolver {
             .as_ref()
             .map(|domains| domains.iter().map(parse).collect())
             .transpose()?;
-        let resolver = Self { config: config.clone(), search };
-        resolver.own_hosts().map_err(|error| {
-            origin.key("hosts_file").error(format_args!("cannot read it: {error}"))
-        })?;
+        let resolver = Self { config: config.clone(), search, favourite: AtomicUsize::new(0) };
+        if config.hosts_file.is_some() {
+            resolver.hosts().map_err(|error| {
+                origin.key("hosts_file").error(format_args!("cannot read it: {error}"))
+            })?;
+        }
         Ok(resolver)
     }
 
@@ -80,102 +83,63 @@ impl Resolver {
     }
 
     pub async fn host(&self, name: &str, port: u16) -> Result<Answer, Unresolved> {
-        let found = self.client()?.lookup_ip(name).await?;
-        let targets = found.iter().map(|ip| Target {
+        let found = Inquiry::new(self)?.addresses(&parse_name(name)?).await?;
+        let targets = found.addresses().map(|ip| Target {
             address: SocketAddr::new(ip, port),
             priority: 0,
             weight: 1,
         });
-        Ok(self.answer(targets.collect(), found.valid_until()))
+        self.answer(targets.collect(), found.until)
     }
 
     pub async fn service(&self, name: &str) -> Result<Answer, Unresolved> {
-        let client = self.client()?;
-        let found = client.srv_lookup(name).await?;
-        let records = found.answers().iter().filter_map(|record| match &record.data {
+        let inquiry = Inquiry::new(self)?;
+        let Found { records, mut until } =
+            inquiry.search(&parse_name(name)?, &[&[RecordType::SRV]]).await?;
+        let services = records.iter().filter_map(|record| match record {
             RData::SRV(service) if !service.target.is_root() => Some(service),
             _ => None,
         });
         let lookups =
-            records.map(async |service| (service, client.lookup_ip(service.target.clone()).await));
-        let (mut targets, mut until) = (Vec::new(), found.valid_until());
-        for (service, addresses) in join_all(lookups).await {
-            let addresses = match addresses {
-                Ok(addresses) => addresses,
-                Err(error) if error.is_no_records_found() => continue,
+            services.map(async |service| (service, inquiry.addresses(&service.target).await));
+        let mut targets = Vec::new();
+        for (service, found) in join_all(lookups).await {
+            let found = match found {
+                Err(Unresolved::NoAddress) => continue,
                 // Half an answer would drop servers that are still there.
-                Err(error) => return Err(error.into()),
+                found => found?,
             };
-            until = until.min(addresses.valid_until());
-            let (priority, weight) = (service.priority, service.weight.max(1));
-            targets.extend(addresses.iter().map(|ip| Target {
+            until = until.min(found.until);
+            targets.extend(found.addresses().map(|ip| Target {
                 address: SocketAddr::new(ip, service.port),
-                priority,
-                weight,
+                priority: service.priority,
+                weight: service.weight.max(1),
             }));
         }
-        if targets.is_empty() {
-            return Err(Unresolved {
-                no_such_name: true,
-                message: "no SRV record leads to an address".to_owned(),
-            });
-        }
-        Ok(self.answer(targets, until))
+        self.answer(targets, until)
     }
 
-    fn answer(&self, mut targets: Vec<Target>, until: Instant) -> Answer {
+    fn answer(&self, mut targets: Vec<Target>, until: Instant) -> Result<Answer, Unresolved> {
+        if targets.is_empty() {
+            return Err(Unresolved::NoAddress);
+        }
         targets.sort_unstable();
         targets.dedup_by_key(|target| target.address);
         let ttl = until.saturating_duration_since(Instant::now());
-        Answer { targets, ttl: ttl.max(self.config.min_ttl.0).min(self.config.max_ttl.0) }
+        Ok(Answer { targets, ttl: ttl.max(self.config.min_ttl.0).min(self.config.max_ttl.0) })
     }
 
-    fn own_hosts(&self) -> io::Result<Option<Hosts>> {
-        let Some(path) = &self.config.hosts_file else { return Ok(None) };
+    fn hosts(&self) -> io::Result<Hosts> {
+        let Some(path) = &self.config.hosts_file else {
+            return Ok(Hosts::from_system().unwrap_or_default());
+        };
         let mut hosts = Hosts::default();
         hosts.read_hosts_conf(File::open(path)?)?;
-        Ok(Some(hosts))
-    }
-
-    fn client(&self) -> Result<TokioResolver, NetError> {
-        let Dns { name_servers, timeout, attempts, ndots, family, .. } = &self.config;
-        // Without a resolv.conf the hosts file still works.
-        let (mut system, mut options) = read_system_conf().unwrap_or_else(|_| {
-            (ResolverConfig::from_name_servers(Vec::new()), Default::default())
-        });
-        if !name_servers.is_empty() {
-            system.name_servers = name_servers.iter().map(name_server).collect();
-        }
-        if let Some(search) = &self.search {
-            (system.domain, system.search) = (None, search.clone());
-        }
-        options.timeout = timeout.0;
-        options.attempts = usize::from(attempts.get() - 1);
-        options.ndots = ndots.map_or(options.ndots, usize::from);
-        options.cache_size = 0;
-        options.ip_strategy = match family {
-            Family::PreferIpv4 => LookupIpStrategy::Ipv4thenIpv6,
-            Family::PreferIpv6 => LookupIpStrategy::Ipv6thenIpv4,
-            Family::Ipv4 => LookupIpStrategy::Ipv4Only,
-            Family::Ipv6 => LookupIpStrategy::Ipv6Only,
-            Family::Both => LookupIpStrategy::Ipv4AndIpv6,
-        };
-        let own_hosts = self.own_hosts()?;
-        options.use_hosts_file =
-            if own_hosts.is_some() { ResolveHosts::Never } else { ResolveHosts::Always };
-        let mut client =
-            TokioResolver::builder_with_config(system, TokioRuntimeProvider::default())
-                .with_options(options)
-                .build()?;
-        if let Some(hosts) = own_hosts {
-            client.set_hosts(Arc::new(hosts));
-        }
-        Ok(client)
+        Ok(hosts)
     }
 }
 
-fn name_server(NameServer(address): &NameServer) -> NameServerConfig {
-    let mut server = NameServerConfig::udp_and_tcp(address.ip());
-    server.connections.iter_mut().for_each(|connection| connection.port = address.port());
-    server
+/// Relaxed, since the names of containers often have underscores.
+fn parse_name(name: &str) -> Result<Name, Unresolved> {
+    Name::from_str_relaxed(name).map_err(|_| Unresolved::Malformed)
 }

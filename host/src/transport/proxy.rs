@@ -3,7 +3,8 @@
 use std::{
     io,
     net::{IpAddr, SocketAddr},
-    time::Instant,
+    sync::Arc,
+    time::{Duration, Instant},
 };
 
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -11,46 +12,62 @@ use parking_lot::Mutex;
 use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
     net::TcpStream,
+    time::timeout,
 };
 use tokio_socks::{
     TargetAddr,
     tcp::{Socks4Stream, Socks5Stream},
 };
 
-use super::{Endpoint, Stream, dns::Resolver, socket};
+use super::{
+    Endpoint, Stream,
+    dns::{Resolver, Unresolved},
+    socket,
+};
 use crate::config::{Network, OutboundProxy, ProxyKind, SocketOptions};
 
 const MAX_ANSWER_BYTES: u64 = 16 << 10;
+/// How long a connection waits for a lookup before it uses the proxy's last addresses.
+const LOOKUP_PATIENCE: Duration = Duration::from_millis(100);
 
 pub struct Proxy {
     config: OutboundProxy,
-    /// The proxy's own addresses, and when to look them up again.
-    resolved: Mutex<Option<(Vec<IpAddr>, Instant)>>,
+    known: Arc<Mutex<Known>>,
+}
+
+/// The proxy's own addresses.
+#[derive(Default)]
+struct Known {
+    addresses: Vec<IpAddr>,
+    /// When to look them up again. None while a lookup is under way.
+    due: Option<Instant>,
 }
 
 impl Proxy {
     pub fn new(config: &OutboundProxy) -> Self {
-        Self { config: config.clone(), resolved: Mutex::default() }
+        Self { config: config.clone(), known: Arc::default() }
     }
 
     pub fn bypasses(&self, host: &str) -> bool {
-        self.config
-            .bypass
-            .iter()
-            .any(|entry| bypass_fits(&entry.to_ascii_lowercase(), host.trim_end_matches('.')))
+        let plain = |name: &str| name.trim_end_matches('.').to_ascii_lowercase();
+        self.config.bypass.iter().any(|entry| bypass_fits(&plain(entry), &plain(host)))
     }
 
     pub async fn tunnel(
         &self,
         to: &Endpoint,
-        resolver: &Resolver,
+        resolver: &Arc<Resolver>,
         options: &SocketOptions,
     ) -> io::Result<Box<dyn Stream>> {
         let tunnel = async { self.ask(self.connect(resolver, options).await?, to).await };
         tunnel.await.map_err(|error| io::Error::other(format!("at the proxy: {error}")))
     }
 
-    async fn connect(&self, resolver: &Resolver, options: &SocketOptions) -> io::Result<TcpStream> {
+    async fn connect(
+        &self,
+        resolver: &Arc<Resolver>,
+        options: &SocketOptions,
+    ) -> io::Result<TcpStream> {
         let mut failure = io::Error::other("it has no address");
         for address in self.addresses(resolver).await? {
             match socket::connect(SocketAddr::new(address, self.config.url.port), options).await {
@@ -61,24 +78,28 @@ impl Proxy {
         Err(failure)
     }
 
-    async fn addresses(&self, resolver: &Resolver) -> io::Result<Vec<IpAddr>> {
+    async fn addresses(&self, resolver: &Arc<Resolver>) -> io::Result<Vec<IpAddr>> {
         let host = &self.config.url.host;
         if let Ok(address) = host.parse() {
             return Ok(vec![address]);
         }
-        let known = self.resolved.lock().clone();
-        let (addresses, ttl) = match known {
-            Some((addresses, until)) if Instant::now() < until => return Ok(addresses),
-            known => match (resolver.host(host, 0).await, known) {
-                (Ok(answer), _) => {
-                    (answer.targets.iter().map(|target| target.address.ip()).collect(), answer.ttl)
-                }
-                (Err(_), Some((last_good, _))) => (last_good, resolver.negative_ttl()),
-                (Err(error), None) => return Err(io::Error::other(error)),
-            },
+        let (last_good, is_due) = {
+            let mut known = self.known.lock();
+            let is_due = known.due.take_if(|due| *due <= Instant::now()).is_some();
+            (known.addresses.clone(), is_due)
         };
-        *self.resolved.lock() = Some((addresses.clone(), Instant::now() + ttl));
-        Ok(addresses)
+        if !last_good.is_empty() && !is_due {
+            return Ok(last_good);
+        }
+        // A task of its own, since the lookup must end even if this connection is given up.
+        let lookup = tokio::spawn(look_up(host.clone(), resolver.clone(), self.known.clone()));
+        if last_good.is_empty() {
+            return lookup.await?.map_err(io::Error::other);
+        }
+        match timeout(LOOKUP_PATIENCE, lookup).await {
+            Ok(Ok(Ok(fresh))) => Ok(fresh),
+            _ => Ok(last_good),
+        }
     }
 
     async fn ask(&self, stream: TcpStream, to: &Endpoint) -> io::Result<Box<dyn Stream>> {
@@ -111,6 +132,19 @@ impl Proxy {
         };
         Ok(Box::new(socks.map_err(io::Error::other)?))
     }
+}
+
+async fn look_up(
+    host: String,
+    resolver: Arc<Resolver>,
+    known: Arc<Mutex<Known>>,
+) -> Result<Vec<IpAddr>, Unresolved> {
+    let answer = resolver.host(&host, 0).await;
+    let mut known = known.lock();
+    let ttl = answer.as_ref().map_or(resolver.negative_ttl(), |answer| answer.ttl);
+    known.due = Some(Instant::now() + ttl);
+    known.addresses = answer?.targets.iter().map(|target| target.address.ip()).collect();
+    Ok(known.addresses.clone())
 }
 
 /// The reader is kept, since it may already hold the server's first bytes.

@@ -6,7 +6,7 @@ use std::{
 };
 
 use rustls::{
-    ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
     client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
     crypto::{
         CryptoProvider, WebPkiSupportedAlgorithms, aws_lc_rs, verify_tls12_signature,
@@ -97,6 +97,13 @@ impl Connector {
         let offers_http2 = secured.get_ref().1.alpn_protocol() == Some(b"h2");
         Ok(Dialed { stream: Box::new(secured), offers_http2 })
     }
+}
+
+pub fn is_misnamed(error: &io::Error) -> bool {
+    matches!(
+        error.get_ref().and_then(|cause| cause.downcast_ref()),
+        Some(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext { .. }))
+    )
 }
 
 #[derive(Debug)]

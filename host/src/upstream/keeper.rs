@@ -18,7 +18,7 @@ use super::{
 use crate::{
     config::{Member, Place},
     observe::connections::Census,
-    transport::Endpoint,
+    transport::{Endpoint, dns::Unresolved},
 };
 
 /// One "no such name" may be a resolver's slip, so it takes this many to drop the servers.
@@ -82,6 +82,9 @@ impl Upstream {
                 let addresses: Vec<_> =
                     answer.targets.iter().map(|target| target.address.to_string()).collect();
                 observer.event("resolved", &name, addresses.join(" "));
+                if history.is_failing {
+                    tracing::info!(upstream = &*observer.upstream, "{name} resolves again");
+                }
                 *history =
                     History { valid_for: answer.ttl, has_servers: true, ..History::default() };
                 let postings = answer.targets.into_iter().map(|target| Posting {
@@ -100,8 +103,8 @@ impl Upstream {
                     tracing::warn!(upstream = &*observer.upstream, "{reason}");
                 }
                 history.valid_for = dialer.resolver.negative_ttl();
-                history.denials =
-                    if error.no_such_name { history.denials.saturating_add(1) } else { 0 };
+                let is_denial = matches!(error, Unresolved::NoAddress);
+                history.denials = if is_denial { history.denials.saturating_add(1) } else { 0 };
                 history.has_servers &= history.denials < DENIALS_TO_BELIEVE;
                 if history.has_servers {
                     return;

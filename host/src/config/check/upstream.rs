@@ -1,10 +1,7 @@
 //! Checks on upstreams, and on the settings that a route may override.
 
 use super::Check;
-use crate::config::{
-    Fallback, HealthCheck, Origin, OutboundProxy, Period, ProxyKind, Retry, Upstream,
-    urls::URL_MARKS,
-};
+use crate::config::{Fallback, HealthCheck, Origin, Period, Retry, Upstream, urls::URL_MARKS};
 
 impl Check<'_> {
     pub(super) fn upstreams(&mut self) {
@@ -42,7 +39,7 @@ impl Check<'_> {
     }
 
     fn upstream(&mut self, upstream: &Upstream) {
-        let Upstream { origin, timeouts, pool, tls, dns, .. } = upstream;
+        let Upstream { origin, timeouts, pool, .. } = upstream;
         self.periods(
             origin,
             "timeouts",
@@ -63,16 +60,6 @@ impl Check<'_> {
             ],
         );
         self.periods(origin, "pool", pool.max_lifetime.map(|lifetime| ("max_lifetime", lifetime)));
-        self.periods(
-            origin,
-            "dns",
-            [
-                ("min_ttl", dns.min_ttl),
-                ("max_ttl", dns.max_ttl),
-                ("negative_ttl", dns.negative_ttl),
-                ("timeout", dns.timeout),
-            ],
-        );
         let minimum = origin.key("pool").key("min_connections");
         self.require(
             pool.min_connections <= pool.max_connections.get(),
@@ -84,36 +71,7 @@ impl Check<'_> {
             &minimum,
             "needs the pool to be enabled",
         );
-        self.require(
-            tls.cert.is_some() == tls.key.is_some(),
-            &origin.key("tls"),
-            "needs `cert` and `key` together",
-        );
-        self.require(
-            !tls.danger_skip_verification || tls.ca.is_none(),
-            &origin.key("tls"),
-            "has a `ca`, which `danger_skip_verification` would ignore",
-        );
-        let min_ttl = origin.key("dns").key("min_ttl");
-        self.require(
-            dns.min_ttl <= dns.max_ttl || min_ttl.node().is_none(),
-            &min_ttl,
-            "is above `max_ttl`",
-        );
-        if let Some(keep_alive) = &upstream.socket.keep_alive.0 {
-            let fits = |period: Period| (1..=32767).contains(&period.0.as_secs());
-            let holds = fits(keep_alive.after)
-                && fits(keep_alive.interval)
-                && keep_alive.probes.get() < 128;
-            self.require(
-                holds,
-                &origin.key("socket").key("keep_alive"),
-                "takes times from 1s to 9h, and up to 127 probes",
-            );
-        }
-        if let Some(proxy) = &upstream.proxy.0 {
-            self.proxy(proxy, &origin.key("proxy"));
-        }
+        self.transport(upstream);
         if let Some(check) = &upstream.health_check.0 {
             self.health_check(check, origin);
         }
@@ -137,7 +95,7 @@ impl Check<'_> {
         self.recovery(upstream.retry.0.as_ref(), upstream.fallback.0.as_ref(), origin);
     }
 
-    fn periods<'a>(
+    pub(super) fn periods<'a>(
         &mut self,
         origin: &Origin,
         section: &str,
@@ -146,32 +104,6 @@ impl Check<'_> {
         let periods: Vec<_> =
             periods.into_iter().map(|(key, period)| (key, Some(period))).collect();
         self.timeouts(&origin.key(section), &periods);
-    }
-
-    fn proxy(&mut self, proxy: &OutboundProxy, origin: &Origin) {
-        let (has_name, has_password) = (proxy.username.is_some(), proxy.password.is_some());
-        let password = origin.key("password");
-        self.require(has_name || !has_password, &password, "needs a `username`");
-        match proxy.url.kind {
-            ProxyKind::Socks4 => self.require(!has_password, &password, "SOCKS4 has no passwords"),
-            ProxyKind::Socks5 => self.require(
-                has_name == has_password,
-                &password,
-                "SOCKS5 needs one with a `username`",
-            ),
-            ProxyKind::Connect => {}
-        }
-        for (index, entry) in proxy.bypass.iter().enumerate() {
-            let name = entry.strip_prefix("*.").unwrap_or(entry);
-            let is_name = !name.is_empty()
-                && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
-            let holds = is_name || entry == "*" || entry.parse::<crate::config::Network>().is_ok();
-            self.require(
-                holds,
-                &origin.key("bypass").item(index),
-                "expected a name, `*.suffix`, an address or a network",
-            );
-        }
     }
 
     fn health_check(&mut self, check: &HealthCheck, upstream: &Origin) {
