@@ -206,3 +206,18 @@ async fn a_server_that_speaks_only_http1_is_a_502_that_says_so() {
     gateway.get("/").await.assert_failure(502, "upstream_unreachable");
     assert!(gateway.access("/").await["reason"].to_string().contains("http2"));
 }
+
+#[tokio::test]
+async fn the_connection_on_which_alpn_chose_it_serves_the_whole_burst() {
+    let yaml = "
+        listeners: { web: { bind: '127.0.0.1:0', tls: self-signed } }
+        routes: [{ filters: [respond: { status: 200 }] }]";
+    let server = Gateway::start(yaml).await;
+    let url = format!("https://127.0.0.1:{}", server.address("web").port());
+    for (pool, connections) in [("", 1), ("min_connections: 1", 1), ("enabled: false", 10)] {
+        let settings = format!("tls: {{ danger_skip_verification: true }}, pool: {{ {pool} }}");
+        let gateway = books(&[&url], &settings).await;
+        burst(&gateway, 10, async {}).await;
+        assert_eq!(metric(&gateway, "step_seconds_count", "http2").await, connections, "{pool}");
+    }
+}

@@ -61,7 +61,7 @@ impl Connection {
         // The server's settings, with its stream limit, come before its answer to a ping.
         if let Some(mut pinger) = driver.ping_pong() {
             match select(pin!(pinger.ping(Ping::opaque())), &mut driver).await {
-                Either::Left((pong, _)) => drop(pong.map_err(io::Error::other)?),
+                Either::Left((pong, _)) => _ = pong.map_err(io::Error::other)?,
                 Either::Right((ended, _)) => {
                     let reason = ended
                         .err()
