@@ -146,7 +146,10 @@ impl Upstream {
         let replenishing = async {
             self.replenish(workers).await;
             drop(warm);
-            while self.shared.config.pool.min_connections > 0 {
+            if self.shared.config.pool.min_connections == 0 {
+                return;
+            }
+            loop {
                 sleep(interval).await;
                 self.replenish(workers).await;
             }
