@@ -17,8 +17,9 @@ async fn the_example_passes_the_shared_cases() {
 
 #[tokio::test]
 async fn every_hook_and_shortcut_works() {
-    let tested = Project::copy("tests/projects/c").plugin("test", &[]).await;
-    assert!(tested.assert_success().ends_with("13 passed, 0 failed\n"));
+    let project = Project::copy("tests/projects/c");
+    assert!(project.plugin("test", &[]).await.assert_success().ends_with("13 passed, 0 failed\n"));
+    project.assert_watches("do: watch").await;
 }
 
 #[tokio::test]

@@ -3,6 +3,7 @@
 mod calls;
 mod chain;
 mod compiling;
+mod connections;
 mod context;
 mod edits;
 mod encodings;

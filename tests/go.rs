@@ -47,6 +47,7 @@ async fn every_binding_works_and_survives_garbage_collection() {
     assert_reads_certificate_and_trailers(&gateway, &authority).await;
     assert_logs_and_measures(&gateway).await;
     assert_survives_collections(&gateway).await;
+    project.assert_watches("do: watch").await;
 }
 
 async fn assert_reads_certificate_and_trailers(gateway: &Gateway, authority: &Authority) {

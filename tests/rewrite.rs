@@ -99,3 +99,22 @@ async fn a_redirect_is_mapped_back_through_every_rewrite() {
     assert_eq!(backend.last().target, "/v2/7");
     assert_eq!(reply.headers.one("location"), "http://shop.test:8080/api/books/login?to=%2F");
 }
+
+#[tokio::test]
+async fn a_redirect_to_the_server_itself_is_mapped_back_without_a_list_of_hosts() {
+    let backend = Backend::new(|request| async move {
+        let host = request.headers()["host"].to_str().unwrap();
+        response(302, &[("location", &format!("http://{host}/v1/v1/login"))], body::chunked(""))
+    })
+    .await;
+    let yaml = "
+        routes:
+          - to: $backend/v1
+            filters:
+              - rewrite: { strip_prefix: 1, location: true }
+              - rewrite: { query: { remove: debug }, location: true }";
+    let gateway = Gateway::before(&backend, yaml).await;
+    let reply = gateway.send(get("/api/v1/books").header("host", "shop.test")).await;
+    assert_eq!(backend.last().target, "/v1/v1/books");
+    assert_eq!(reply.headers.one("location"), "http://shop.test/api/v1/login");
+}

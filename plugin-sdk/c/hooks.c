@@ -13,6 +13,7 @@
 #pragma weak witgate_post
 #pragma weak witgate_transform
 #pragma weak witgate_end
+#pragma weak witgate_on_connection
 
 // Comes before each allocation. A block that is kept is a ring of its own.
 typedef struct block {
@@ -130,4 +131,25 @@ bool exports_witgate_filter_hooks_transform(uint32_t filter,
 
 bool exports_witgate_filter_hooks_end(uint32_t filter, plugin_string_t *reason) {
     return conclude(witgate_end ? witgate_end(filters[filter]) : NULL, reason);
+}
+
+bool exports_witgate_filter_connection_hooks_on_connection(
+    uint32_t filter, exports_witgate_filter_connection_hooks_connection_event_t *event,
+    plugin_string_t *reason) {
+    if (!witgate_on_connection)
+        return conclude("the plugin does not define witgate_on_connection", reason);
+    witgate_connection_event text = {
+        .kind = (const char *)event->kind.ptr,
+        .upstream = (const char *)event->upstream.ptr,
+        .subject = (const char *)event->subject.ptr,
+        .detail = (const char *)event->detail.ptr,
+    };
+    return conclude(witgate_on_connection(filters[filter], &text), reason);
+}
+
+witgate_error witgate_watch_upstream(const char *name) {
+    if (!witgate_on_connection) return "watching an upstream needs witgate_on_connection";
+    witgate_problem problem;
+    bool done = witgate_filter_setup_watch_upstream(WITGATE_STRING(name), &problem);
+    return done ? NULL : witgate_explain(&problem);
 }

@@ -34,6 +34,25 @@ witgate_error witgate_post(const witgate_settings *settings);
 witgate_error witgate_transform(const witgate_settings *settings, witgate_filter_types_side_t side);
 witgate_error witgate_end(const witgate_settings *settings);
 
+// A step in the life of an upstream's connections.
+typedef struct {
+    // resolve, resolved, resolve_failed, connect, connected, connect_failed or disconnected.
+    // More may come.
+    const char *kind;
+    const char *upstream;
+    // The server, or the name that is being resolved.
+    const char *subject;
+    // The addresses that were found, or the reason for a failure. Otherwise empty.
+    const char *detail;
+} witgate_connection_event;
+
+// Runs after each event of a watched upstream, in order. There is no exchange and no outbound call.
+witgate_error witgate_on_connection(const witgate_settings *settings,
+                                    const witgate_connection_event *event);
+
+// In witgate_configure, asks for the events of one of the plugin's allow_upstreams.
+witgate_error witgate_watch_upstream(const char *name);
+
 // Zeroed memory that is freed when the hook returns. It traps rather than return NULL.
 void *witgate_alloc(size_t size);
 

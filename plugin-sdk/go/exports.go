@@ -100,3 +100,27 @@ func exportTransform(filter, side uint32) unsafe.Pointer {
 func exportEnd(filter uint32) unsafe.Pointer {
 	return run(filter, func(hook EndHook) error { return hook.End(&Request{}, currentEnding()) })
 }
+
+// As with the settings, the event's text is already in scratch memory.
+//
+//go:wasmexport witgate:filter/connection-hooks@1.0.0#on-connection
+//go:nosplit
+func exportOnConnection(filter uint32, kind address, kindLength uint32, upstream address, upstreamLength uint32,
+	subject address, subjectLength uint32, detail address, detailLength uint32) unsafe.Pointer {
+	scratchUsers++
+	return onConnection(filter, &[4]span{
+		{kind, kindLength}, {upstream, upstreamLength}, {subject, subjectLength}, {detail, detailLength},
+	})
+}
+
+type span struct {
+	start  address
+	length uint32
+}
+
+func onConnection(filter uint32, fields *[4]span) unsafe.Pointer {
+	text := func(index int) string { return string(fields[index].start.view(fields[index].length)) }
+	event := &ConnectionEvent{Kind: text(0), Upstream: text(1), Subject: text(2), Detail: text(3)}
+	end()
+	return run(filter, func(hook ConnectionHook) error { return hook.OnConnection(event) })
+}

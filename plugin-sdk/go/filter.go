@@ -57,6 +57,27 @@ type EndHook interface {
 	End(*Request, *Ending) error
 }
 
+// ConnectionHook runs after each event of an upstream named in [Setup.WatchUpstream], in order.
+// Nothing waits for it. It may use the store, metrics and the log, and make no call.
+type ConnectionHook interface {
+	OnConnection(*ConnectionEvent) error
+}
+
+// ConnectionEvent is a step in the life of an upstream's connections.
+type ConnectionEvent struct {
+	// Kind is "resolve", "resolved", "resolve_failed", "connect", "connected", "connect_failed"
+	// or "disconnected". More may come.
+	Kind     string
+	Upstream string
+	// Subject is the server, or the name that is being resolved.
+	Subject string
+	// Detail has the addresses that were found, or the reason for a failure.
+	Detail string
+}
+
+// Store returns the plugin's values that outlive a hook.
+func (*ConnectionEvent) Store() Store { return Store{} }
+
 var newFilter func() any
 
 // Register makes F the plugin's filter. Call it from an init function: main never runs.
@@ -83,6 +104,7 @@ const (
 // Setup takes a filter's declarations about itself.
 type Setup struct {
 	phases Phase
+	filter any
 }
 
 // Skip keeps the gateway out of hooks that have nothing to do with these settings.
@@ -102,6 +124,15 @@ func (*Setup) RequireUpstream(name string) error {
 	return attempt(func(out address) { setupRequireUpstream(valid(name), out) })
 }
 
+// WatchUpstream has the filter's [ConnectionHook] told of the connections of one of the plugin's
+// allow_upstreams.
+func (s *Setup) WatchUpstream(name string) error {
+	if _, ok := s.filter.(ConnectionHook); !ok {
+		return errors.New("WatchUpstream needs a filter with an OnConnection method")
+	}
+	return attempt(func(out address) { setupWatchUpstream(valid(name), out) })
+}
+
 func load(settings []byte) (any, Phase, error) {
 	if newFilter == nil {
 		return nil, 0, errors.New("the plugin has no filter: call witgate.Register from an init function")
@@ -114,7 +145,7 @@ func load(settings []byte) (any, Phase, error) {
 	if err := decode(settings, filter); err != nil {
 		return nil, 0, err
 	}
-	setup := Setup{phases}
+	setup := Setup{phases, filter}
 	if hook, ok := filter.(SetupHook); ok {
 		err = hook.Setup(&setup)
 	} else if phases == 0 {
@@ -141,6 +172,7 @@ func phasesOf(filter any) (phases Phase, err error) {
 	check(PhasePost, value.MethodByName("Post"), reflect.TypeFor[PostHook]())
 	check(0, value.MethodByName("Transform"), reflect.TypeFor[TransformHook]())
 	check(PhaseEnd, value.MethodByName("End"), reflect.TypeFor[EndHook]())
+	check(0, value.MethodByName("OnConnection"), reflect.TypeFor[ConnectionHook]())
 	return phases, err
 }
 

@@ -9,6 +9,9 @@ func setupReserveHeader(name string, out address)
 //go:wasmimport witgate:filter/setup@1.0.0 require-upstream
 func setupRequireUpstream(name string, out address)
 
+//go:wasmimport witgate:filter/setup@1.0.0 watch-upstream
+func setupWatchUpstream(name string, out address)
+
 //go:wasmimport witgate:filter/exchange@1.0.0 route-name
 func exchangeRouteName(out address)
 
@@ -20,6 +23,9 @@ func exchangeCaptures(out address)
 
 //go:wasmimport witgate:filter/exchange@1.0.0 current-failure
 func exchangeCurrentFailure(out address)
+
+//go:wasmimport witgate:filter/exchange@1.0.0 server-url
+func exchangeServerURL(out address)
 
 //go:wasmimport witgate:filter/exchange@1.0.0 elapsed-us
 func exchangeElapsedUs() uint64

@@ -75,6 +75,10 @@ func (*Request) Capture(name string) (string, bool) {
 // Captures returns every capture.
 func (*Request) Captures() map[string]string { return readTextMap(exchangeCaptures) }
 
+// ServerURL returns the URL of the server that the request was last sent to, such as
+// "http://books-1:9000", and whether it was sent.
+func (*Request) ServerURL() (string, bool) { return readOptionalText(exchangeServerURL) }
+
 // Elapsed returns the time since the request's headers arrived. It stops when the exchange ends.
 func (*Request) Elapsed() time.Duration {
 	return time.Duration(exchangeElapsedUs()) * time.Microsecond

@@ -17,7 +17,7 @@ async function bundle(source) {
   const entry = `
     import { exportHooks } from "./witgate/runtime.ts";
     import filter from ${JSON.stringify(`./${source}`)};
-    export const hooks = exportHooks(filter);`;
+    export const { hooks, connectionHooks } = exportHooks(filter);`;
   const { outputFiles } = await build({
     stdin: { contents: entry, resolveDir: ".", sourcefile: "witgate/entry.js" },
     alias: { witgate: "./witgate/index.ts" },

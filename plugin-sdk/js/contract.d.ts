@@ -4,6 +4,7 @@
 declare module "witgate:filter/setup@1.0.0" {
   export function reserveHeader(name: string): void;
   export function requireUpstream(name: string): void;
+  export function watchUpstream(name: string): void;
 }
 
 declare module "witgate:filter/exchange@1.0.0" {
@@ -11,6 +12,7 @@ declare module "witgate:filter/exchange@1.0.0" {
   export function capture(name: string): string | undefined;
   export function captures(): [string, string][];
   export function currentFailure(): { kind: string; status: number; message: string } | undefined;
+  export function serverUrl(): string | undefined;
   export function elapsedUs(): bigint;
   export function bytesSent(): bigint;
 }

@@ -20,6 +20,20 @@ export interface Ending {
   readonly bytesSent: number;
 }
 
+/** A step in the life of an upstream's connections. */
+export interface ConnectionEvent {
+  /**
+   * `resolve`, `resolved`, `resolve_failed`, `connect`, `connected`, `connect_failed` or
+   * `disconnected`. More may come.
+   */
+  readonly kind: string;
+  readonly upstream: string;
+  /** The server, or the name that is being resolved. */
+  readonly subject: string;
+  /** The addresses that were found, or the reason for a failure. Otherwise empty. */
+  readonly detail: string;
+}
+
 /** A reply answers the client. With nothing, the exchange goes on. */
 export type Outcome = Reply | void | Promise<Reply | void>;
 
@@ -38,6 +52,8 @@ export interface Hooks {
   post?(request: Request, response: Response): Outcome;
   /** Runs once the exchange is over, however it ended. It can change no message. */
   end?(request: Request, ending: Ending): unknown;
+  /** Runs after each event of a watched upstream, in order. It has no exchange and makes no call. */
+  onConnection?(event: ConnectionEvent): unknown;
 }
 
 /** What a filter declares about itself. */
@@ -46,6 +62,8 @@ export interface Setup {
   reserveHeader(name: string): void;
   /** Has a missing `allow_upstreams` grant found when the config is loaded. */
   requireUpstream(name: string): void;
+  /** Has `onConnection` told of the connections of one of the plugin's `allow_upstreams`. */
+  watchUpstream(name: string): void;
 }
 
 /** As in the config, unchecked. A value from `${env:}` or `${file:}` is always text. */

@@ -7,7 +7,8 @@ import * as system from "witgate:filter/system@1.0.0";
 import { whole } from "./host.js";
 
 export { defineFilter, SettingError } from "./filter.js";
-export type { Ending, Failure, Filter, Hooks, Outcome, Settings, Setup } from "./filter.js";
+export type { ConnectionEvent, Ending, Failure, Filter, Hooks } from "./filter.js";
+export type { Outcome, Settings, Setup } from "./filter.js";
 export type { HeaderLines, Headers, ReadonlyHeaders } from "./headers.js";
 export { type Content, type Fields, Problem } from "./host.js";
 export { log, metrics } from "./observe.js";

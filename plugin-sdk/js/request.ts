@@ -143,6 +143,11 @@ export class Request extends Message {
     return new Map(exchange.captures().map(([name, raw]) => [name, percentDecoded(raw)]));
   }
 
+  /** The URL of the server that the request was last sent to, such as `http://books-1:9000`. */
+  get serverUrl(): string | undefined {
+    return exchange.serverUrl();
+  }
+
   /** The time since the request's headers arrived. It stops when the exchange ends. */
   get elapsedMs(): number {
     return Number(exchange.elapsedUs()) / 1000;

@@ -1,11 +1,12 @@
-// The contract's `hooks`, in terms of the author's filter.
+// The contract's exports, in terms of the author's filter.
 
 import { origin } from "witgate:build";
 import type { Side } from "witgate:filter/body@1.0.0";
 import * as exchange from "witgate:filter/exchange@1.0.0";
 import { status } from "witgate:filter/response@1.0.0";
 import * as declarations from "witgate:filter/setup@1.0.0";
-import { type Ending, type Filter, type Hooks, SettingError, type Setup } from "./filter.js";
+import type { ConnectionEvent, Ending, Filter, Hooks, Setup } from "./filter.js";
+import { SettingError } from "./filter.js";
 import { cancelTimers } from "./globals.js";
 import { ask } from "./host.js";
 import { Request } from "./request.js";
@@ -13,15 +14,23 @@ import { Reply, response, sendReply } from "./response.js";
 import { runTransformer } from "./stream.js";
 
 const PHASES = ["pre", "route", "error", "post", "end"] as const;
+const HOOKS = [...PHASES, "onConnection"] as const;
 const MAX_FRAMES = 5;
 
 // Frozen, since a property put on it would be seen by the next exchange.
 const request = new Request("request");
 Object.freeze(request);
 
+/** Whether the filter that is being configured has asked for events. */
+let watches = false;
+
 const setup: Setup = {
   reserveHeader: (name) => ask(declarations.reserveHeader, name),
   requireUpstream: (name) => ask(declarations.requireUpstream, name),
+  watchUpstream(name) {
+    ask(declarations.watchUpstream, name);
+    watches = true;
+  },
 };
 
 function describe(error: unknown): string {
@@ -62,12 +71,15 @@ function checked(hooks: Hooks): Hooks {
   if (typeof hooks !== "object" || hooks === null) {
     throw new TypeError("the filter must return an object with its hooks");
   }
-  const names: readonly string[] = PHASES;
+  const names: readonly string[] = HOOKS;
   const isLiteral = Object.getPrototypeOf(hooks) === Object.prototype;
   const unknown = isLiteral && Object.keys(hooks).find((name) => !names.includes(name));
   if (unknown) throw new TypeError(`\`${unknown}\` is no hook; there are ${names.join(", ")}`);
-  const broken = PHASES.find((name) => !["function", "undefined"].includes(typeof hooks[name]));
+  const broken = HOOKS.find((name) => !["function", "undefined"].includes(typeof hooks[name]));
   if (broken) throw new TypeError(`the hook \`${broken}\` is not a function`);
+  if (watches && !hooks.onConnection) {
+    throw new TypeError("`watchUpstream` needs the hook `onConnection`");
+  }
   return hooks;
 }
 
@@ -85,13 +97,14 @@ export function exportHooks(filter: Filter) {
   }
   const filters: Required<Hooks>[] = [];
   const ignore = () => {};
-  return {
+  const hooks = {
     async configure(id: number, settings: string) {
       try {
         cancelTimers();
-        const hooks = checked(await filter(JSON.parse(settings), setup));
-        filters[id] = hooks as Required<Hooks>;
-        return Object.fromEntries(PHASES.map((name) => [name, hooks[name] !== undefined]));
+        watches = false;
+        const own = checked(await filter(JSON.parse(settings), setup));
+        filters[id] = own as Required<Hooks>;
+        return Object.fromEntries(PHASES.map((name) => [name, own[name] !== undefined]));
       } catch (error) {
         fail(error);
       }
@@ -104,4 +117,9 @@ export function exportHooks(filter: Filter) {
     transform: (_id: number, side: Side) => run(() => runTransformer(side), ignore),
     end: (id: number) => run(() => filters[id].end(request, ending()), ignore),
   };
+  const connectionHooks = {
+    onConnection: (id: number, event: ConnectionEvent) =>
+      run(() => filters[id].onConnection(event), ignore),
+  };
+  return { hooks, connectionHooks };
 }

@@ -58,6 +58,12 @@ pub trait Filter: DeserializeOwned + 'static {
     fn end(&self, request: &Request, ending: &Ending) -> Result<()> {
         Ok(())
     }
+
+    /// Runs after each event of an upstream named in [`Setup::watch_upstream`], in order. Nothing
+    /// waits for it. It may use the store, metrics and the log, and make no call.
+    fn on_connection(&self, event: &ConnectionEvent) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// What happens after a hook.
@@ -122,6 +128,21 @@ impl Ending {
     }
 }
 
+/// A step in the life of an upstream's connections.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ConnectionEvent {
+    /// `resolve`, `resolved`, `resolve_failed`, `connect`, `connected`, `connect_failed` or
+    /// `disconnected`. More may come.
+    pub kind: String,
+    /// The upstream's name.
+    pub upstream: String,
+    /// The server, or the name that is being resolved.
+    pub subject: String,
+    /// The addresses that were found, or the reason for a failure. Otherwise empty.
+    pub detail: String,
+}
+
 /// One of the hooks of [`Filter`] that run unless they are skipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -160,5 +181,11 @@ impl Setup {
     /// grant is found when the config is loaded.
     pub fn require_upstream(&mut self, name: &str) -> Result<()> {
         host::setup::require_upstream(name).map_err(Error::refused)
+    }
+
+    /// Has [`Filter::on_connection`] told of this upstream's connections. Fails with `denied`
+    /// unless the plugin's `allow_upstreams` has it.
+    pub fn watch_upstream(&mut self, name: &str) -> Result<()> {
+        host::setup::watch_upstream(name).map_err(Error::refused)
     }
 }

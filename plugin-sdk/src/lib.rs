@@ -43,6 +43,7 @@
 //! | call a service | [`http`] |
 //! | keep state between exchanges | [`store`] |
 //! | report | [`log`], [`metrics`], [`Filter::end`] |
+//! | follow an upstream's connections | [`Setup::watch_upstream`], [`Filter::on_connection`] |
 //! | tell the time, or get random bytes | [`system`] |
 //!
 //! # Settings
@@ -77,7 +78,7 @@ pub mod url;
 pub use attributes::Attributes;
 pub use body::{BodyStream, Side};
 pub use error::{Error, Result};
-pub use filter::{Ending, Failure, Filter, Flow, Phase, Setup};
+pub use filter::{ConnectionEvent, Ending, Failure, Filter, Flow, Phase, Setup};
 pub use headers::{HeaderName, Headers};
 pub use period::Period;
 pub use request::{Certificate, Client, Request};

@@ -150,6 +150,11 @@ impl Request {
         Headers::of(Section::RequestTrailers)
     }
 
+    /// The URL of the server that the request was last sent to, such as `http://books-1:9000`.
+    pub fn server_url(&self) -> Option<String> {
+        host::exchange::server_url()
+    }
+
     /// The time since the request's headers arrived. It stops when the exchange ends.
     pub fn elapsed(&self) -> Duration {
         Duration::from_micros(host::exchange::elapsed_us())

@@ -7,8 +7,8 @@ use std::ptr;
 use serde::{Deserialize, Deserializer};
 
 use crate::{
-    BodyStream, Ending, Error, Failure, Filter, Flow, Phase, Request, Response, Result, Setup,
-    Side, host, settings,
+    BodyStream, ConnectionEvent, Ending, Error, Failure, Filter, Flow, Phase, Request, Response,
+    Result, Setup, Side, host, settings,
 };
 
 thread_local! {
@@ -87,6 +87,11 @@ pub(crate) fn transform<F: Filter>(filter: &F, side: Side) -> Result<()> {
     let outcome = filter.transform(&Request::current(), &mut body);
     REFUSAL.take().map_or(outcome, Err)?;
     body.finish()
+}
+
+pub(crate) fn on_connection<F: Filter>(filter: &F, event: &ConnectionEvent) -> Result<()> {
+    let outcome = filter.on_connection(event);
+    REFUSAL.take().map_or(outcome, Err)
 }
 
 fn ending(request: &Request) -> Ending {

@@ -17,9 +17,9 @@ pub use exchange::Exchange;
 pub use outcome::{Outcome, SentCall};
 
 use crate::host::metrics::Kind;
-use crate::host::state::{self, Lasting, State};
+use crate::host::state::{self, Access, Lasting, State};
 use crate::log::owned;
-use crate::{Filter, Phase, Result, runtime};
+use crate::{ConnectionEvent, Error, Filter, Phase, Result, runtime};
 
 /// A route whose only filter is `F`.
 #[derive(Debug)]
@@ -28,6 +28,7 @@ pub struct Harness<F> {
     phases: Vec<Phase>,
     allowed_upstreams: Vec<String>,
     reserved_headers: Vec<String>,
+    watched_upstreams: Vec<String>,
     lasting: RefCell<Lasting>,
 }
 
@@ -42,8 +43,10 @@ impl<F: Filter> Harness<F> {
         let allowed_upstreams = upstreams.iter().map(|&name| name.into()).collect();
         state::with(|state| *state = State { allowed_upstreams, ..State::default() });
         let (filter, phases) = runtime::load(settings)?;
-        let State { allowed_upstreams, reserved_headers, lasting, .. } = state::with(mem::take);
-        Ok(Self { filter, phases, allowed_upstreams, reserved_headers, lasting: lasting.into() })
+        let State { allowed_upstreams, reserved_headers, watched_upstreams, lasting, .. } =
+            state::with(mem::take);
+        let lasting = lasting.into();
+        Ok(Self { filter, phases, allowed_upstreams, reserved_headers, watched_upstreams, lasting })
     }
 
     /// Whether the filter's `setup` asked to skip this phase.
@@ -63,6 +66,28 @@ impl<F: Filter> Harness<F> {
         let mut end = state::with(mem::take);
         self.lasting.replace(mem::take(&mut end.lasting));
         Outcome::new(end, course)
+    }
+
+    /// Gives [`Filter::on_connection`] an event, and returns the lines that it logged. Fails if
+    /// the hook does, or if the filter does not watch that upstream.
+    pub fn connection_event(
+        &self,
+        kind: &str,
+        upstream: &str,
+        subject: &str,
+        detail: &str,
+    ) -> Result<Vec<String>> {
+        if !self.watched_upstreams.iter().any(|watched| watched == upstream) {
+            return Err(Error::new(format!("the filter does not watch `{upstream}`")));
+        }
+        let [kind, upstream, subject, detail] = [kind, upstream, subject, detail].map(Into::into);
+        let event = ConnectionEvent { kind, upstream, subject, detail };
+        let lasting = self.lasting.take();
+        state::with(|state| *state = State { access: Access::Event, lasting, ..State::default() });
+        let outcome = runtime::on_connection(&self.filter, &event);
+        let State { lasting, logs, .. } = state::with(mem::take);
+        self.lasting.replace(lasting);
+        outcome.map(|()| logs)
     }
 
     /// The time that the filter sees. It starts 1,700,000,000 seconds after 1970, and moves only

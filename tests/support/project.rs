@@ -9,7 +9,7 @@ use std::{
 use tempfile::TempDir;
 use tokio::sync::Mutex;
 
-use super::{Gateway, Outcome, Setup, finish_within, get, witgate};
+use super::{Backend, DeadPort, Gateway, Outcome, Setup, finish_within, get, witgate};
 
 const BUILD_PATIENCE: Duration = Duration::from_secs(900);
 
@@ -106,6 +106,23 @@ impl Project {
             !gateway.log().iter().any(|line| line.contains("compiling")),
             "the cache was not used"
         );
+    }
+
+    /// With these settings, the built plugin logs the events of the upstream `dead`, and names
+    /// the server that answered in `x-server`.
+    pub async fn assert_watches(&self, settings: &str) {
+        let yaml = "
+            upstreams: { dead: { servers: $dead, pool: { min_connections: 1 } } }
+            plugins: { own: { path: $wasm, allow_upstreams: dead, cpu_time: 20s } }
+            routes: [{ to: $backend, filters: [own: { $settings }] }]";
+        let (backend, dead) = (Backend::echo().await, DeadPort::refusing());
+        let setup = Setup::new(yaml).set("backend", &backend).set("dead", &dead);
+        let setup = setup.set("wasm", self.path.join("plugin.wasm").display());
+        let gateway = setup.set("settings", settings).start().await;
+        gateway.logged(&[&format!("heard connect|dead|{dead}||")]).await;
+        gateway.logged(&[&format!("heard connect_failed|dead|{dead}|"), "refused"]).await;
+        assert_eq!(gateway.get("/").await.headers.one("x-server"), backend.to_string());
+        assert!(!gateway.log().iter().any(|line| line.contains("filter failed")));
     }
 
     /// Builds the example that every language has, and runs their shared cases.

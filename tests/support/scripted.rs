@@ -49,6 +49,7 @@ routes:
 
         self.assert_instances_start_fresh(backend).await;
         self.assert_streams_are_not_held().await;
+        self.assert_watches("upstream: dead, watch: true").await;
         let gateway = self.scripted(backend, "", "").start().await;
         assert_load_needs_an_instance_a_worker(&gateway).await;
         assert_logs_and_metrics_arrive(&gateway).await;

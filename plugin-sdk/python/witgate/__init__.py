@@ -1,7 +1,7 @@
 """The SDK for witgate filters in Python."""
 
 from . import log, metrics, store
-from ._filter import Ending, Failure, Filter, Setup, export
+from ._filter import ConnectionEvent, Ending, Failure, Filter, Setup, export
 from ._headers import HeaderLines, Headers, ReadonlyHeaders
 from ._host import Content, Duration, Problem, sleep
 from ._outbound import Answer, call
@@ -16,6 +16,7 @@ __all__ = [
     "BodyStream",
     "Certificate",
     "Client",
+    "ConnectionEvent",
     "Content",
     "Duration",
     "Ending",

@@ -36,6 +36,20 @@ class Ending:
     """The bytes of body that the client was sent."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class ConnectionEvent:
+    """A step in the life of an upstream's connections."""
+
+    kind: str
+    """`resolve`, `resolved`, `resolve_failed`, `connect`, `connected`, `connect_failed` or
+    `disconnected`. More may come."""
+    upstream: str
+    subject: str
+    """The server, or the name that is being resolved."""
+    detail: str
+    """The addresses that were found, or the reason for a failure. Otherwise empty."""
+
+
 class Setup:
     """What a filter declares about itself."""
 
@@ -55,6 +69,12 @@ class Setup:
     def require_upstream(self, name: str) -> None:
         """Has a missing `allow_upstreams` grant found when the config is loaded."""
         ask(host.require_upstream, text(name))
+
+    def watch_upstream(self, name: str) -> None:
+        """Has `on_connection` told of the connections of one of the plugin's `allow_upstreams`."""
+        if not overrides(exported[0], "on_connection"):
+            raise TypeError("`watch_upstream` needs the method `on_connection`")
+        ask(host.watch_upstream, text(name))
 
 
 class Filter:
@@ -87,6 +107,9 @@ class Filter:
     def end(self, request: Request, ending: Ending) -> None:
         """Runs once the exchange is over, however it ended. It can change no message."""
 
+    def on_connection(self, event: ConnectionEvent) -> None:
+        """Runs after each event of a watched upstream, in order. It can make no outbound call."""
+
 
 Exported = TypeVar("Exported", bound=Filter)
 
@@ -99,7 +122,7 @@ def overrides(kind: type[Filter], name: str) -> bool:
 
 def export(kind: type[Exported]) -> type[Exported]:
     """Makes a class the plugin's filter. It goes above `@dataclass`."""
-    methods = ("setup", *PHASES)
+    methods = ("setup", *PHASES, "on_connection")
     if not (isinstance(kind, type) and issubclass(kind, Filter)):
         raise TypeError("@export is for a subclass of Filter")
     if exported:

@@ -157,6 +157,11 @@ class Request(Message):
         return {name: unquote(raw) for name, raw in exchange.captures()}
 
     @property
+    def server_url(self) -> str | None:
+        """The URL of the server that the request was last sent to: `http://books-1:9000`."""
+        return exchange.server_url()
+
+    @property
     def elapsed(self) -> timedelta:
         """The time since the request's headers arrived. It stops when the exchange ends."""
         return timedelta(microseconds=exchange.elapsed_us())

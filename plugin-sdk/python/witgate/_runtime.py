@@ -1,4 +1,4 @@
-"""The contract's `hooks`, in terms of the author's filter. The build starts from this module."""
+"""The contract's exports, in terms of the author's filter. The build starts from this module."""
 
 import gc
 import importlib
@@ -10,12 +10,13 @@ from io import TextIOWrapper
 from typing import TypeVar
 
 from wit_world import exports
+from wit_world.exports import connection_hooks
 from wit_world.exports.hooks import Phases
 from wit_world.imports import exchange, response
 from wit_world.imports.types import Side
 from wit_world.types import Err
 
-from ._filter import PHASES, Ending, Failure, Filter, Setup, exported, overrides
+from ._filter import PHASES, ConnectionEvent, Ending, Failure, Filter, Setup, exported, overrides
 from ._host import printable
 from ._request import Request
 from ._response import RESPONSE, Reply, send_reply
@@ -117,6 +118,11 @@ class Hooks(exports.Hooks):
 
     def end(self, filter: int) -> None:
         guarded(lambda: filters[filter].end(REQUEST, ending()))
+
+
+class ConnectionHooks(exports.ConnectionHooks):
+    def on_connection(self, filter: int, event: connection_hooks.ConnectionEvent) -> None:
+        guarded(lambda: filters[filter].on_connection(ConnectionEvent(**vars(event))))
 
 
 if isinstance(sys.stdout, TextIOWrapper):

@@ -29,6 +29,12 @@ pub(crate) mod setup {
         Ok(())
     }
 
+    pub fn watch_upstream(name: &str) -> Outcome {
+        require_upstream(name)?;
+        with(|state| state.watched_upstreams.push(name.into()));
+        Ok(())
+    }
+
     pub fn require_upstream(name: &str) -> Outcome {
         with(|state| state.check_upstream(name))
     }
@@ -52,6 +58,10 @@ pub(crate) mod exchange {
 
     pub fn current_failure() -> Option<Failure> {
         with(|state| state.failure.clone())
+    }
+
+    pub fn server_url() -> Option<String> {
+        with(|state| state.server_url.clone())
     }
 
     pub fn elapsed_us() -> u64 {

@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::panic;
 
+use super::bindings::exports::witgate::filter::connection_hooks;
 use super::bindings::exports::witgate::filter::hooks::{Guest, Phases};
 use super::types;
-use crate::{Filter, Phase, Result, Side, log, runtime};
+use crate::{ConnectionEvent, Filter, Phase, Result, Side, log, runtime};
 
 thread_local! {
     /// The configured filters, sorted by number.
@@ -71,6 +72,14 @@ impl<F: Filter> Guest for Plugin<F> {
 
     fn end(number: u32) -> Result<(), String> {
         Self::run(number, Phase::End)
+    }
+}
+
+impl<F: Filter> connection_hooks::Guest for Plugin<F> {
+    fn on_connection(number: u32, event: connection_hooks::ConnectionEvent) -> Result<(), String> {
+        let connection_hooks::ConnectionEvent { kind, upstream, subject, detail } = event;
+        let event = ConnectionEvent { kind, upstream, subject, detail };
+        Self::with_filter(number, |filter| runtime::on_connection(filter, &event))
     }
 }
 

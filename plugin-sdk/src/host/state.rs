@@ -44,6 +44,8 @@ impl Message {
 pub(crate) enum Access {
     #[default]
     Setup,
+    /// A connection's event, which has no exchange.
+    Event,
     Both,
     Response,
     Neither,
@@ -87,6 +89,7 @@ pub(crate) struct State {
     pub lasting: Lasting,
     pub allowed_upstreams: Vec<String>,
     pub reserved_headers: Vec<String>,
+    pub watched_upstreams: Vec<String>,
     pub route_name: String,
     pub captures: Vec<(String, String)>,
     pub address: Option<String>,
@@ -100,6 +103,7 @@ pub(crate) struct State {
     pub response: Option<Message>,
     pub upstream: Option<String>,
     pub upstream_host: Option<String>,
+    pub server_url: Option<String>,
     pub failure: Option<Failure>,
     pub attributes: BTreeMap<String, String>,
     pub logs: Vec<String>,

@@ -13,6 +13,7 @@ use crate::{Certificate, Failure, Reply};
 #[must_use]
 pub struct Exchange {
     pub(super) start: State,
+    pub(super) server_url: String,
     pub(super) upstream_answer: Message,
     pub(super) upstream_failure: Option<Failure>,
     pub(super) upstream_delay: Duration,
@@ -45,6 +46,7 @@ impl Exchange {
         let upstream_answer = Message { status: 200, ..Message::default() };
         Self {
             start,
+            server_url: "http://upstream.test".into(),
             upstream_answer,
             upstream_failure: None,
             upstream_delay: Duration::ZERO,
@@ -112,6 +114,12 @@ impl Exchange {
     /// Has the client show a certificate.
     pub fn client_certificate(mut self, certificate: Certificate) -> Self {
         self.start.certificate = Some(certificate);
+        self
+    }
+
+    /// Sets the URL of the server that gets the request, which is otherwise `http://upstream.test`.
+    pub fn server_url(mut self, url: &str) -> Self {
+        self.server_url = url.into();
         self
     }
 

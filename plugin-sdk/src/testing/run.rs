@@ -38,6 +38,7 @@ impl<F: Filter> Harness<F> {
     }
 
     fn forward(&self, exchange: &Exchange) -> Result<(), Failure> {
+        state::with(|state| state.server_url = Some(exchange.server_url.clone()));
         self.transform(Side::Request)?;
         state::with(|state| state.wait(exchange.upstream_delay));
         exchange.upstream_failure.clone().map_or(Ok(()), Err)?;

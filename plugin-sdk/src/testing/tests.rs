@@ -5,7 +5,10 @@ use serde::Deserialize;
 use super::{Exchange, Harness};
 use crate::http::Call;
 use crate::store::{self, Rate};
-use crate::{Ending, Filter, Flow, Reply, Request, Response, Result, Setup, log, metrics, system};
+use crate::{
+    ConnectionEvent, Ending, Filter, Flow, Reply, Request, Response, Result, Setup, log, metrics,
+    system,
+};
 
 #[derive(Deserialize)]
 struct Hoarder;
@@ -188,4 +191,46 @@ fn end_runs_however_the_exchange_ended_and_its_metrics_add_up() {
     assert_eq!(filter.metric("ended", &[("failure", "none")]), Some(2.0));
     assert_eq!(filter.metric("ended", &[("failure", "client_gone")]), Some(1.0));
     assert_eq!(filter.observations("seconds", &[]), [2.0, 0.0, 0.0]);
+}
+
+#[derive(Deserialize)]
+struct Watcher;
+
+impl Filter for Watcher {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.watch_upstream("books")
+    }
+
+    fn pre(&self, request: &mut Request) -> Result<Flow> {
+        assert_eq!(request.server_url(), None);
+        Ok(Flow::Continue)
+    }
+
+    fn post(&self, request: &Request, _: &mut Response) -> Result<()> {
+        request.attributes().try_set("server", request.server_url().unwrap())
+    }
+
+    fn on_connection(&self, event: &ConnectionEvent) -> Result<()> {
+        store::set(&event.kind, &event.subject, None)?;
+        let refusal = Call::get(&event.upstream, "/").send().unwrap_err();
+        log::info(&event.detail, &[("call", refusal.kind().unwrap())]);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_watcher_has_the_store_and_makes_no_call() {
+    assert_eq!(Harness::<Watcher>::new("{}").err().unwrap().kind(), Some("denied"));
+    let filter = Harness::<Watcher>::with_upstreams("{}", &["books", "other"]).unwrap();
+    let logged = filter.connection_event("connect_failed", "books", "http://a", "refused");
+    assert_eq!(logged.unwrap(), ["info: refused call=wrong_phase"]);
+    assert_eq!(filter.stored("connect_failed").unwrap(), b"http://a");
+    assert!(filter.connection_event("connect", "other", "http://b", "").is_err());
+}
+
+#[test]
+fn the_server_is_known_once_the_request_has_gone_to_it() {
+    let filter = Harness::<Watcher>::with_upstreams("{}", &["books"]).unwrap();
+    let outcome = filter.run(Exchange::get("/").server_url("http://a:81"));
+    assert_eq!(outcome.attribute("server"), Some("http://a:81"));
 }

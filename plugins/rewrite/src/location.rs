@@ -6,16 +6,19 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use witgate_sdk::{Error, Request, Result, url};
 
 use crate::host;
+use crate::path::rooted;
 use crate::regex::Substitution;
 
 /// A line for each filter that has yet to map the response. Hooks unwind, so it is a stack.
 const NOTES: &str = "rewrite.notes";
+/// Set once a filter has taken the server's path off, so that the next does not take it again.
+const UNMOUNTED: &str = "rewrite.unmounted";
 
 #[derive(Default)]
 pub enum Location {
     #[default]
     Keep,
-    /// With the names that the upstream has for itself.
+    /// With further names that the upstream has for itself.
     MapBack(Vec<String>),
     Substitute(Substitution),
 }
@@ -103,23 +106,66 @@ pub fn map_back(location: &str, hosts: &[String], request: &Request) -> Option<S
     let own = hosts.iter().map(String::as_str).chain([&client_host, upstream_host]);
     let mut own = own.filter(|host| !host.is_empty());
     let (authority, target) = split_authority(location);
+    let server_url = request.server_url().unwrap_or_default();
+    let server = Site::of(server_url.trim_start_matches("srv+"));
+    let is_server = || server.zip(Site::of(location)).is_some_and(|(own, found)| own.is(found));
     let is_own = match authority {
-        Some(found) => own.any(|host| names(host, found)),
+        Some(found) => own.any(|host| names(host, found)) || is_server(),
         None => target.starts_with('/'),
     };
     if !is_own {
         return None;
     }
-    let ends_segment = |rest: &&str| rest.is_empty() || rest.starts_with(['/', '?', '#']);
-    let target = match target.strip_prefix(added).filter(ends_segment) {
-        Some(rest) => crate::path::rooted(&format!("{stripped}{rest}")),
-        None => target.to_owned(),
+    let below_server = unmount(target, server.map_or("", |server| server.path), request);
+    let target = match strip_segments(below_server, added) {
+        Some(rest) => rooted(&format!("{stripped}{rest}")),
+        None if below_server == target => target.to_owned(),
+        None => rooted(below_server),
     };
     let needs_origin = authority.is_some() || target.starts_with("//") || target.starts_with("/\\");
     match (needs_origin, client_host.is_empty()) {
         (false, _) => Some(target),
         (true, false) => Some(format!("{}://{client_host}{target}", request.scheme())),
         (true, true) => None,
+    }
+}
+
+/// Takes off the path of the server's URL.
+fn unmount<'a>(target: &'a str, server_path: &str, request: &Request) -> &'a str {
+    if server_path.is_empty() || request.attributes().get(UNMOUNTED).is_some() {
+        return target;
+    }
+    request.attributes().set(UNMOUNTED, "");
+    strip_segments(target, server_path).unwrap_or(target)
+}
+
+fn strip_segments<'a>(target: &'a str, prefix: &str) -> Option<&'a str> {
+    target.strip_prefix(prefix).filter(|rest| rest.is_empty() || rest.starts_with(['/', '?', '#']))
+}
+
+/// The parts of a web URL.
+#[derive(Clone, Copy)]
+struct Site<'a> {
+    host: &'a str,
+    port: Option<&'a str>,
+    default_port: &'a str,
+    path: &'a str,
+}
+
+impl<'a> Site<'a> {
+    fn of(url: &'a str) -> Option<Self> {
+        let (authority, path) = split_authority(url);
+        let (host, port) = host::split_port(authority?);
+        let is_secure = url.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("https:"));
+        Some(Self { host, port, default_port: if is_secure { "443" } else { "80" }, path })
+    }
+
+    /// The scheme may differ, since a server often takes it from `X-Forwarded-Proto`. Another port
+    /// is another service.
+    fn is(self, other: Self) -> bool {
+        let port = |site: Self| site.port.unwrap_or(site.default_port);
+        self.host.eq_ignore_ascii_case(other.host)
+            && (self.port == other.port || port(self) == port(other))
     }
 }
 

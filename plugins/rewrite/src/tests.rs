@@ -101,6 +101,30 @@ fn the_upstreams_own_locations_are_mapped_back() {
 }
 
 #[test]
+fn a_location_on_the_server_that_answered_needs_no_list() {
+    let filter = load(r#"{"strip_prefix": 1, "location": true}"#);
+    for (server, sent, expected) in [
+        ("http://inner:9000", "http://INNER:9000/a?b", "https://outer/api/a?b"),
+        ("http://inner:9000", "https://inner:9000/a", "https://outer/api/a"),
+        ("http://inner:9000", "http://inner:9001/a", "http://inner:9001/a"),
+        ("http://inner:9000", "http://other:9000/a", "http://other:9000/a"),
+        ("http://inner", "http://inner:80/a", "https://outer/api/a"),
+        ("http://inner", "https://inner/a", "https://outer/api/a"),
+        ("http://inner", "http://inner:81/a", "http://inner:81/a"),
+        ("https://[::1]:443", "https://[::1]/a", "https://outer/api/a"),
+        ("srv+http://inner", "http://inner/a", "https://outer/api/a"),
+        ("http://inner/base", "http://inner/base/a", "https://outer/api/a"),
+        ("http://inner/base", "/base?q", "/api?q"),
+        ("http://inner/base", "/basement", "/api/basement"),
+        ("unix:/run/a", "/run/a/b", "/api/run/a/b"),
+    ] {
+        let exchange = Exchange::get("https://outer/api/x").server_url(server);
+        let outcome = filter.run(exchange.upstream_status(302).upstream_header("location", sent));
+        assert_eq!(outcome.response_header("location"), [expected], "{server} {sent}");
+    }
+}
+
+#[test]
 fn a_mapped_location_never_names_another_site() {
     let settings = r#"{"strip_prefix": 1, "location": true}"#;
     assert_locations(settings, "http://outer//other.test/x", &[("/a", "/other.test/a")]);

@@ -153,13 +153,14 @@ const actions = {
   hang: () => new Promise(() => {}),
 };
 
-export default defineFilter(({ upstream, limits = { burst: 1 }, misspell }, setup) => {
+export default defineFilter(({ upstream, limits = { burst: 1 }, misspell, watch }, setup) => {
   if (!Number.isInteger(Number(limits.burst))) {
     throw new SettingError("limits.burst", "must be a whole number");
   }
   if (misspell) return { prre() {} };
   setup.requireUpstream(upstream);
   setup.reserveHeader("x-identity");
+  if (watch) setup.watchUpstream(upstream);
   const does = (request, action) => request.headers.get("x-do") === action;
   return {
     pre(request) {
@@ -175,6 +176,7 @@ export default defineFilter(({ upstream, limits = { burst: 1 }, misspell }, setu
       return new Reply(503);
     },
     post(request, response) {
+      if (watch) response.headers.set("x-server", request.serverUrl);
       if (does(request, "edit")) response.status += 1;
       if (does(request, "transform")) response.transformBody(numberLines);
       if (does(request, "recover")) return new Reply(200, { body: `was ${response.status}` });
@@ -189,6 +191,9 @@ export default defineFilter(({ upstream, limits = { burst: 1 }, misspell }, setu
           response.trailers.set("x-length", length);
         });
       }
+    },
+    onConnection(event) {
+      log.info(`heard ${event.kind}|${event.upstream}|${event.subject}|${event.detail}|`);
     },
     end(request, { response, failure, bytesSent }) {
       if (!does(request, "observe")) return;

@@ -53,11 +53,14 @@ class Probe(Filter):
     keys: dict[str, list[str]] = field(default_factory=dict)
     mode: Literal["fast", "safe"] = "safe"
     quiet: bool = False
+    watch: bool = False
     hooks_run: int = field(default=0, init=False)
 
     def setup(self, setup):
         setup.require_upstream(self.upstream)
         setup.reserve_header("x-identity")
+        if self.watch:
+            setup.watch_upstream(self.upstream)
         if self.quiet:
             setup.skip("end")
 
@@ -83,6 +86,8 @@ class Probe(Filter):
                 yield chunk
             response.trailers["x-length"] = length
 
+        if self.watch:
+            response.headers["x-server"] = request.server_url
         match request.headers.get("x-do"):
             case "edit":
                 response.status += 1
@@ -98,6 +103,9 @@ class Probe(Filter):
         if request.headers.get("x-do") == "observe":
             flags = f"{ending.failure is not None:d} {request.elapsed > timedelta():d}"
             log.info(f"ended {ending.response.status} {ending.bytes_sent} {flags}")
+
+    def on_connection(self, event):
+        log.info(f"heard {event.kind}|{event.upstream}|{event.subject}|{event.detail}|")
 
     def do_describe(self, request):
         client = request.client

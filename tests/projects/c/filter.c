@@ -1,5 +1,6 @@
 // Uses every hook and shortcut of the C SDK.
 
+#include <stdio.h>
 #include <string.h>
 #include <time.h>
 
@@ -18,6 +19,7 @@ witgate_error witgate_configure(const char *json, witgate_settings **out) {
     witgate_settings *settings = *out = witgate_alloc(sizeof *settings);
     *settings = (witgate_settings){.action = "tell", .text = "default"};
     witgate_error error = witgate_setting(json, "do", &settings->action);
+    if (does(settings, "watch")) return witgate_watch_upstream("dead");
     return error ? error : witgate_setting(json, "text", &settings->text);
 }
 
@@ -58,6 +60,9 @@ witgate_error witgate_on_error(const witgate_settings *settings) {
 
 witgate_error witgate_post(const witgate_settings *settings) {
     witgate_problem problem;
+    plugin_string_t server;
+    if (does(settings, "watch") && witgate_filter_exchange_server_url(&server))
+        return witgate_set_header(WITGATE_RESPONSE, "x-server", (const char *)server.ptr);
     if (!does(settings, "stream")) return NULL;
     bool done = witgate_filter_body_transform(WITGATE_FILTER_TYPES_SIDE_RESPONSE, &problem);
     return done ? NULL : witgate_explain(&problem);
@@ -79,4 +84,12 @@ witgate_error witgate_transform(const witgate_settings *settings,
 
 witgate_error witgate_end(const witgate_settings *settings) {
     return witgate_set_attribute("ended", settings->action);
+}
+
+witgate_error witgate_on_connection(const witgate_settings *settings,
+                                    const witgate_connection_event *event) {
+    if (!does(settings, "watch")) return "these are another filter's settings";
+    printf("heard %s|%s|%s|%s|\n", event->kind, event->upstream, event->subject, event->detail);
+    fflush(stdout);
+    return NULL;
 }

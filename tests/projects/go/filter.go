@@ -51,6 +51,9 @@ func (p *Probe) Setup(setup *witgate.Setup) error {
 	if p.Do == "skip" {
 		setup.Skip(witgate.PhasePre | witgate.PhasePost)
 	}
+	if p.Do == "watch" {
+		return setup.WatchUpstream("dead")
+	}
 	if p.Do == "require" {
 		return setup.RequireUpstream("ungranted")
 	}
@@ -185,6 +188,9 @@ func (p *Probe) Post(r *witgate.Request, response *witgate.Response) error {
 		return report(r, response.Status(), notes(response.RawBody()), notes(response.Body()),
 			response.Trailers().Set("x-sum", "7"), response.Trailers().All(), response.SetStatus(202),
 			response.Headers().Set("x-a", "1"), response.SetBody([]byte("new")), r.SetMethod("PUT"))
+	case "watch":
+		server, _ := r.ServerURL()
+		return response.Headers().Set("x-server", server)
 	case "peek", "cut":
 		return response.TransformBody()
 	}
@@ -211,6 +217,12 @@ func (p *Probe) End(r *witgate.Request, ending *witgate.Ending) error {
 		return report(r, ending.Response.Status(), ending.BytesSent, ending.Failure == nil)
 	}
 	return nil
+}
+
+func (p *Probe) OnConnection(event *witgate.ConnectionEvent) error {
+	fields := []string{event.Kind, event.Upstream, event.Subject, event.Detail}
+	witgate.Log(witgate.LevelInfo, "heard "+strings.Join(fields, "|")+"|", nil)
+	return event.Store().Set("heard", []byte(event.Kind), 0)
 }
 
 func init() { witgate.Register[Probe]() }

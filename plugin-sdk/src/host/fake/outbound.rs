@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use super::{Outcome, body, request, require, state, with};
 use crate::headers::{is_gateway_owned, is_token};
-use crate::host::state::Lines;
+use crate::host::state::{Access, Lines};
 use crate::http::Answer;
 use crate::testing::SentCall;
 
@@ -21,6 +21,8 @@ pub struct OutboundRequest {
 pub fn send(request: &OutboundRequest) -> Outcome<Answer> {
     with(|state| {
         state.check_in_hook()?;
+        let has_exchange = state.access != Access::Event;
+        require(has_exchange, "wrong_phase", "calls are for the hooks of an exchange")?;
         state.check_upstream(&request.upstream)?;
         state.turn.calls += 1;
         require(state.turn.calls <= MAX_CALLS_PER_HOOK, "limit", "a hook may make 32 calls")?;

@@ -20,7 +20,8 @@ impl Filter for AccountPlan {
         let Some(account) = request.header(self.header.as_deref().unwrap_or("x-account")) else {
             return Ok(Reply::new(401).body("name an account\n").into());
         };
-        if account.is_empty() || !account.chars().all(|it| it.is_ascii_alphanumeric() || it == '-') {
+        if account.is_empty() || !account.chars().all(|it| it.is_ascii_alphanumeric() || it == '-')
+        {
             return Ok(Flow::reply(400));
         }
         let call = Call::get(&self.upstream, &format!("/plans/{account}"));

@@ -1,7 +1,9 @@
 //! A scriptable filter for the gateway's own tests, on the raw bindings.
 //!
 //! Settings: `{configure: [STEP...], pre: [...], route: [...], error: [...], post: [...],
-//! transform: [...], end: [...]}`. It asks for the phases that are given, and runs their steps in order.
+//! transform: [...], end: [...], on_connection: [...]}`. It asks for the phases that are given, and
+//! runs their steps in order. After those of `on_connection` it logs
+//! `heard KIND|UPSTREAM|SUBJECT|DETAIL|OUTCOMES`.
 //!
 //! | Step | Does |
 //! |---|---|
@@ -12,7 +14,7 @@
 //! | `fail: TEXT` | returns this error from the hook |
 //! | `reply: STATUS`, `set_status: STATUS` | |
 //! | `set_upstream`, `set_path`, `set_query`, `set_method`, `set_host`: `TEXT` | `set_query` also takes null |
-//! | `reserve_header: NAME`, `require_upstream: NAME` | |
+//! | `reserve_header: NAME`, `require_upstream: NAME`, `watch_upstream: NAME` | |
 //! | `set_header`, `append_header`, `remove_header`: `{section, name, value}` | `section` is `request` (the default), `response`, `request_trailers` or `response_trailers`; `value` is text or a list of bytes |
 //! | `read_headers` | reads every request and response header, and writes each back |
 //! | `read_header: {section, name}` | notes every value |
@@ -25,13 +27,14 @@
 //! | `log_report` | logs the same JSON |
 //! | `repeat: {times, do: [STEP...]}` | `#` in a key, or a metric's name or label, is the round's number |
 //! | `{if_header: NAME, do: [STEP...]}` | runs the steps if the request has the header |
+//! | `{if_event: KIND, do: [STEP...]}` | runs the steps if that is the connection's event |
 //!
 //! [`body::Step`] and [`service::Step`] have the steps for bodies, calls, the store, metrics and time.
 //!
 //! The report holds `phase`, `calls` (hooks that this instance has run, this one included), `route`,
 //! `method`, `scheme`, `host`, `path`, `query`, `status`, `attributes` and `captures` (maps), `client`
 //! (`address`, `listener`, `protocol`, `server_name`), `certificate`, `failure`, `elapsed_us`,
-//! `bytes_sent`, `outcomes`, and `notes`: what the steps of this exchange have read, in order.
+//! `bytes_sent`, `server_url`, `outcomes`, and `notes`: what the steps of this exchange have read, in order.
 //!
 //! `outcomes` has, for each earlier step that the gateway could have refused, `ok` or the problem's
 //! kind: first those of `configure`, then those of this exchange, kept in the attribute `outcomes`.
@@ -46,6 +49,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::exports::witgate::filter::connection_hooks::{self, ConnectionEvent};
 use crate::exports::witgate::filter::hooks::{Guest, Phases};
 use crate::step::{Run, Step};
 use crate::witgate::filter::log;
@@ -63,6 +67,7 @@ struct Script {
     post: Option<Vec<Step>>,
     transform: Option<Vec<Step>>,
     end: Option<Vec<Step>>,
+    on_connection: Vec<Step>,
     #[serde(skip)]
     configure_outcomes: Vec<String>,
 }
@@ -117,6 +122,19 @@ impl Guest for Probe {
 
     fn end(filter: u32) -> Result<(), String> {
         hook(filter, "end", |script| &script.end)
+    }
+}
+
+impl connection_hooks::Guest for Probe {
+    fn on_connection(filter: u32, event: ConnectionEvent) -> Result<(), String> {
+        let ConnectionEvent { kind, upstream, subject, detail } = event;
+        let mut run = Run::new(&kind, &[]);
+        SCRIPTS.with_borrow(|scripts| {
+            run.steps(&scripts.get(&filter).ok_or("the filter was never configured")?.on_connection)
+        })?;
+        let line = format!("heard {kind}|{upstream}|{subject}|{detail}|{}", run.outcomes.join(","));
+        log::write(log::Level::Info, &line, &[]);
+        Ok(())
     }
 }
 

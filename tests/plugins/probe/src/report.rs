@@ -42,6 +42,7 @@ pub fn report(phase: &str, configure_outcomes: &[String]) -> String {
         })),
         "elapsed_us": exchange::elapsed_us(),
         "bytes_sent": exchange::bytes_sent(),
+        "server_url": exchange::server_url(),
         "notes": serde_json::from_str::<Value>(&notes).ok(),
         "outcomes": outcomes.collect::<Vec<_>>(),
     });

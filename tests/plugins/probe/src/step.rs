@@ -31,6 +31,7 @@ pub enum Step {
     SetHost(String),
     ReserveHeader(String),
     RequireUpstream(String),
+    WatchUpstream(String),
     SetHeader(Line),
     AppendHeader(Line),
     RemoveHeader(Line),
@@ -57,6 +58,11 @@ pub enum Step {
     #[serde(untagged)]
     If {
         if_header: String,
+        r#do: Vec<Step>,
+    },
+    #[serde(untagged)]
+    IfEvent {
+        if_event: String,
         r#do: Vec<Step>,
     },
     #[serde(untagged)]
@@ -113,6 +119,7 @@ pub enum Body {
 
 /// One hook's run through its steps.
 pub struct Run<'a> {
+    /// In `on-connection`, the event's kind.
     phase: &'a str,
     configure_outcomes: &'a [String],
     is_strict: bool,
@@ -152,6 +159,7 @@ impl<'a> Run<'a> {
             Step::SetHost(host) => self.record(request::set_host(host))?,
             Step::ReserveHeader(name) => self.record(setup::reserve_header(name))?,
             Step::RequireUpstream(name) => self.record(setup::require_upstream(name))?,
+            Step::WatchUpstream(name) => self.record(setup::watch_upstream(name))?,
             Step::SetHeader(line) => {
                 self.record(headers::set(line.section, &line.name, line.value()))?;
             }
@@ -197,6 +205,11 @@ impl<'a> Run<'a> {
             }
             Step::Body(step) => self.record(step.run())?,
             Step::Service(step) => self.record(step.run(self.round))?,
+            Step::IfEvent { if_event, r#do } => {
+                if if_event == self.phase {
+                    self.steps(r#do)?;
+                }
+            }
             Step::If { if_header, r#do } => {
                 if headers::get(Section::Request, if_header).is_some() {
                     self.steps(r#do)?;
