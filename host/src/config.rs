@@ -1,6 +1,7 @@
 //! The operator's YAML as plain, checked data. It knows nothing of the request path.
 
 mod check;
+mod compress;
 mod de;
 mod error;
 mod files;
@@ -27,6 +28,7 @@ mod yaml;
 use indexmap::IndexMap;
 use serde::Deserialize;
 
+pub use compress::*;
 pub use error::{Error, Errors, did_you_mean};
 pub use listener::*;
 pub use load::{load, read};

@@ -5,12 +5,17 @@ mod body;
 mod coding;
 mod connection;
 mod failure;
+pub mod grpc;
 pub mod headers;
 mod idle;
+pub mod websocket;
 
 use std::{
     net::IpAddr,
-    sync::{Arc, atomic::AtomicBool},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
@@ -36,6 +41,8 @@ pub struct Exchange {
     pub request_body: Body,
     pub response: Option<ResponseHead>,
     pub response_body: Body,
+    /// The server's connection, once it has accepted a WebSocket handshake.
+    pub switched: Option<Box<websocket::Switched>>,
     pub attributes: Attributes,
     /// The upstream that a filter chose.
     pub upstream: Option<Arc<str>>,
@@ -65,8 +72,17 @@ pub struct Arrival {
     pub client: Option<IpAddr>,
     /// The client holds its body back until it is asked for it.
     pub expects_continue: bool,
-    /// Present if there is a body; set once the client has sent all of it.
-    pub body_received: Option<Arc<AtomicBool>>,
+    /// Present if there is a body.
+    pub body: Option<Arc<BodyProgress>>,
+}
+
+/// Apart from the exchange, since a body is read without its lock as well as under it.
+#[derive(Default)]
+pub struct BodyProgress {
+    /// The client has sent all of it.
+    pub received: AtomicBool,
+    /// The response has begun.
+    pub answered: AtomicBool,
 }
 
 pub struct ServerNames {
@@ -91,6 +107,8 @@ pub struct RequestHead {
     pub host: Option<HeaderValue>,
     /// The client sent `TE: trailers`.
     pub accepts_trailers: bool,
+    /// The client asked to switch to WebSocket.
+    pub wants_websocket: bool,
 }
 
 #[derive(Clone)]
@@ -125,6 +143,7 @@ impl Exchange {
             request_body,
             response: None,
             response_body: Body::empty(),
+            switched: None,
             attributes: Attributes::default(),
             upstream: None,
             server: None,
@@ -158,6 +177,9 @@ impl Exchange {
     }
 
     pub fn respond(&mut self, head: ResponseHead, body: Body) {
+        if let Some(upload) = &self.arrival.body {
+            upload.answered.store(true, Relaxed);
+        }
         self.response = Some(head);
         self.response_body = body;
     }

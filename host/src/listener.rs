@@ -5,6 +5,7 @@ mod connection;
 mod linger;
 mod service;
 mod socket;
+mod takeover;
 mod tls;
 mod wire;
 

@@ -1,11 +1,13 @@
 //! The life of an exchange, the same on every protocol.
 
+mod compress;
 mod forwarded;
 mod intake;
 mod reply;
 mod report;
 mod request_body;
 mod route;
+mod tunnel;
 
 use std::sync::Arc;
 
@@ -22,6 +24,7 @@ use crate::{
 pub use reply::Reply;
 use report::Report;
 use route::Route;
+pub use tunnel::Tunnel;
 
 /// A config compiled for serving. It never changes.
 pub struct Proxy {
@@ -69,12 +72,16 @@ impl Proxy {
         let route = self.find_route(&mut exchange.lock());
         if let Some(route) = route {
             report.audience = route.chain.wants_end().then(|| route.chain.clone());
+            let compression = route.compression(&exchange);
             let filters = route.chain.on(&exchange);
             filters.pre().await;
             filters.route().await;
             self.forward(route, &exchange).await;
             filters.error().await;
             filters.post().await;
+            if let Some(compression) = compression {
+                compression.apply(&mut exchange.lock());
+            }
         }
         reply::finish(report)
     }

@@ -64,6 +64,13 @@ pub struct Dialer {
     origin: Origin,
 }
 
+/// The protocols that a TLS handshake offers.
+#[derive(Clone, Copy)]
+pub enum Alpn {
+    Configured,
+    Http1,
+}
+
 pub struct Dialed {
     pub stream: Box<dyn Stream>,
     /// ALPN chose HTTP/2.
@@ -94,9 +101,9 @@ impl Dialer {
         self.proxy.as_ref().filter(|proxy| !proxy.bypasses(&url.host))
     }
 
-    pub async fn dial(&self, peer: &Peer) -> Result<Dialed, Failure> {
+    pub async fn dial(&self, peer: &Peer, alpn: Alpn) -> Result<Dialed, Failure> {
         self.observer.event("connect", &peer.name, String::new());
-        match self.open(peer).await {
+        match self.open(peer, alpn).await {
             Ok(Dialed { stream, offers_http2 }) => {
                 self.observer.event("connected", &peer.name, String::new());
                 Ok(Dialed {
@@ -111,12 +118,12 @@ impl Dialer {
         }
     }
 
-    async fn open(&self, peer: &Peer) -> Result<Dialed, Failure> {
+    async fn open(&self, peer: &Peer, alpn: Alpn) -> Result<Dialed, Failure> {
         let stream =
             self.step("connect", ("connect", self.timeouts.connect.0), self.reach(peer)).await?;
         match self.tls.as_ref().filter(|_| peer.url.tls) {
             Some(tls) => {
-                let handshake = tls.secure(&peer.url.host, stream);
+                let handshake = tls.secure(&peer.url.host, stream, alpn);
                 let handshake = handshake.map_err(|error| self.without_names(error, &peer.url));
                 self.step("tls", ("handshake", self.timeouts.handshake.0), handshake).await
             }

@@ -20,6 +20,7 @@ mod roster;
 mod server;
 mod target;
 mod upload;
+mod websocket;
 mod window;
 
 use std::{
@@ -220,7 +221,14 @@ fn discard(outcome: Outcome) {
     }
 }
 
-impl Requester<'_> {
+impl<'a> Requester<'a> {
+    fn exchange(self) -> Option<&'a SharedExchange> {
+        match self {
+            Self::Client(exchange) => Some(exchange),
+            Self::Filter(_) => None,
+        }
+    }
+
     fn head(self, server: &Arc<ServerNames>) -> RequestHead {
         match self {
             Self::Client(exchange) => {

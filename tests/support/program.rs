@@ -47,10 +47,16 @@ pub async fn htpasswd(arguments: &[&str]) -> Outcome {
 
 /// Runs a script under `tests/`, with the packages that `cargo xtask test` has installed.
 pub async fn python(script: &str, arguments: &[&str]) -> Outcome {
+    finish(python_command(script).args(arguments)).await
+}
+
+pub(super) fn python_command(script: &str) -> Command {
     let interpreter = Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("venv/bin/python");
     assert!(interpreter.exists(), "{} is missing: run `cargo xtask test`", interpreter.display());
     let script = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("tests").join(script);
-    finish(Command::new(interpreter).arg(script).args(arguments)).await
+    let mut command = Command::new(interpreter);
+    command.arg(script);
+    command
 }
 
 /// The real binary, apart from the user's own settings.

@@ -13,7 +13,17 @@ impl Wire {
     }
 
     pub async fn send(&mut self, bytes: impl AsRef<[u8]>) {
-        within("bytes to be taken", self.0.write_all(bytes.as_ref())).await.unwrap();
+        assert!(self.try_send(bytes.as_ref()).await, "the peer has closed");
+    }
+
+    /// False if the peer has closed.
+    pub async fn try_send(&mut self, bytes: &[u8]) -> bool {
+        within("bytes to be taken", self.0.write_all(bytes)).await.is_ok()
+    }
+
+    /// Closes the sending half only.
+    pub async fn finish(&mut self) {
+        self.0.shutdown().await.unwrap();
     }
 
     /// The start line and the headers of the next message. None if the peer closes first.
@@ -57,9 +67,13 @@ impl Wire {
     }
 
     pub async fn take(&mut self, count: usize) -> Vec<u8> {
+        self.try_take(count).await.expect("the peer has closed")
+    }
+
+    pub async fn try_take(&mut self, count: usize) -> Option<Vec<u8>> {
         let mut bytes = vec![0; count];
-        within("bytes to arrive", self.0.read_exact(&mut bytes)).await.unwrap();
-        bytes
+        within("bytes to arrive", self.0.read_exact(&mut bytes)).await.ok()?;
+        Some(bytes)
     }
 
     /// All that comes until the peer closes or resets the connection.

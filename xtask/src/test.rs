@@ -21,7 +21,13 @@ const DEBIAN_PACKAGES: &[Package] = &[
 ];
 
 /// Each is written `name==version`. Tests find their programs on `PATH`.
-const PYTHON_PACKAGES: &[&str] = &["cryptography==51.0.1", "PyJWT==2.15.1", python::COMPONENTIZE];
+const PYTHON_PACKAGES: &[&str] = &[
+    "cryptography==51.0.1",
+    "grpcio==1.86.1",
+    "PyJWT==2.15.1",
+    "websockets==17.4",
+    python::COMPONENTIZE,
+];
 
 pub fn run(filter: Option<&str>) -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;

@@ -8,8 +8,8 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use super::{
-    Admin, Bind, Config, Destination, Error, Filter, Listener, Match, Origin, Period, Plugin,
-    Route, Size, SkipDefaults, did_you_mean,
+    Admin, Bind, Compress, Config, Destination, Error, Filter, Listener, Match, Origin, Period,
+    Plugin, Route, Size, SkipDefaults, did_you_mean,
     tree::{Kind, Node},
 };
 
@@ -191,6 +191,9 @@ impl Check<'_> {
             &origin.key("timeouts"),
             &[("response", timeouts.response), ("idle", timeouts.idle)],
         );
+        if let Some(compress) = route.compress.as_ref().and_then(|own| own.0.as_ref()) {
+            self.compress(compress, &origin.key("compress"));
+        }
         let retry = route.retry.as_ref().and_then(|own| own.0.as_ref());
         self.recovery(retry, route.fallback.as_ref().and_then(|own| own.0.as_ref()), origin);
         for (destination, _) in route.to.iter().flat_map(|to| &to.0) {
@@ -206,6 +209,12 @@ impl Check<'_> {
             let known = default_filters.iter().map(|filter| (filter.plugin.clone(), ())).collect();
             self.names("default filter", names, &known, &origin.key("skip_default_filters"));
         }
+    }
+
+    fn compress(&mut self, Compress { encodings, types, level, .. }: &Compress, origin: &Origin) {
+        self.require(!encodings.is_empty(), &origin.key("encodings"), "needs an encoding");
+        self.require(!types.is_empty(), &origin.key("types"), "needs a media type");
+        self.require((1..=9).contains(level), &origin.key("level"), "must be from 1 to 9");
     }
 
     fn filters(&mut self, filters: &[Filter]) {

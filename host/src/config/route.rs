@@ -2,7 +2,8 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 
 use super::{
-    Fallback, Filter, List, Method, Moment, Network, Origin, Period, Retry, ServerUrl, Size, Switch,
+    Compress, Fallback, Filter, List, Method, Moment, Network, Origin, Period, Retry, ServerUrl,
+    Size, Switch,
 };
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -30,6 +31,8 @@ pub struct Route {
     pub retry: Option<Switch<Retry>>,
     /// Replaces the upstream's.
     pub fallback: Option<Switch<Fallback>>,
+    /// Compresses responses for the clients that accept it. Off unless given.
+    pub compress: Option<Switch<Compress>>,
     #[serde(skip)]
     pub origin: Origin,
 }

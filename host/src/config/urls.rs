@@ -29,8 +29,8 @@ impl FromStr for ServerUrl {
             return Err("a server's URL cannot have a query or a fragment".into());
         }
         let tls = match scheme.to_ascii_lowercase().as_str() {
-            "http" => false,
-            "https" => true,
+            "http" | "ws" => false,
+            "https" | "wss" => true,
             "" => {
                 return Err(format!(
                     "`{text}` lacks its scheme; start it with http:// or https://"

@@ -2,9 +2,9 @@
 
 use std::{error::Error, fmt::Display, sync::Arc};
 
-use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header::CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header::CONTENT_TYPE};
 
-use super::{Body, ResponseHead};
+use super::{Body, ResponseHead, grpc};
 
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{message}")]
@@ -15,6 +15,8 @@ pub struct Failure {
     pub resend: Resend,
     /// The connection had gone stale, which says nothing against its server.
     pub stale_connection: bool,
+    /// The server called the request off, which a gRPC client tells from a breakdown.
+    pub cancelled: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -116,6 +118,7 @@ impl FailureKind {
             message: message.to_string().into(),
             resend: Resend::Never,
             stale_connection: false,
+            cancelled: false,
         }
     }
 }
@@ -134,18 +137,19 @@ impl Failure {
             || (self.resend == Resend::IfIdempotent && method.is_idempotent())
     }
 
+    /// The fields that end a gRPC call with this failure.
+    pub fn grpc_status(&self) -> HeaderMap {
+        let Facts { name, grpc_status, .. } = self.kind.facts();
+        grpc::status(if self.cancelled { grpc::CANCELLED } else { grpc_status }, name)
+    }
+
     /// The gateway's own answer to a request with these headers.
     pub fn reply(&self, request: &HeaderMap) -> (ResponseHead, Body) {
-        let Facts { name, status, grpc_status, .. } = self.kind.facts();
+        let Facts { name, status, .. } = self.kind.facts();
         let mut head = ResponseHead::new(self.kind.status());
-        let content_type = request.get(CONTENT_TYPE);
-        if let Some(grpc) = content_type.filter(|it| it.as_bytes().starts_with(b"application/grpc"))
-        {
-            head.status = StatusCode::OK;
-            head.headers.insert(CONTENT_TYPE, grpc.clone());
-            head.headers.insert(HeaderName::from_static("grpc-status"), grpc_status.into());
-            head.headers
-                .insert(HeaderName::from_static("grpc-message"), HeaderValue::from_static(name));
+        if let Some(content_type) = grpc::content_type(request) {
+            (head.status, head.headers) = (StatusCode::OK, self.grpc_status());
+            head.headers.insert(CONTENT_TYPE, content_type.clone());
             return (head, Body::empty());
         }
         head.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));

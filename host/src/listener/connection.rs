@@ -15,7 +15,7 @@ use super::{
     Accepted, Listener,
     activity::{Activity, Expired},
     service::Service,
-    tls,
+    takeover, tls,
     wire::Wire,
 };
 use crate::{
@@ -86,8 +86,15 @@ pub async fn serve(
             .header_read_timeout(None)
             .writev(false)
             .serve_connection(TokioIo::new(wire), service);
-        let close = http1::Connection::graceful_shutdown;
-        Box::pin(supervise(connection, close, &activity, &listener, &mut draining)).await
+        let mut connection = Box::new(connection);
+        let close =
+            |it: Pin<&mut &mut takeover::Http1>| Pin::new(&mut **it.get_mut()).graceful_shutdown();
+        let served =
+            Box::pin(supervise(&mut *connection, close, &activity, &listener, &mut draining)).await;
+        if served.is_ok() {
+            takeover::run_tunnel(connection).await;
+        }
+        served
     };
     match served {
         Err(error) if error.is_parse_too_large() && REFUSALS.admit("refused requests") => {
@@ -115,7 +122,7 @@ async fn open(
     let mut wire = Wire::new(stream, activity.clone());
     let http2 = timeout(listener.timeouts.header.0, wire.starts_http2()).await??;
     let connection = Arc::new(Connection::new(listener.entrance.clone(), peer, session));
-    Ok((wire, http2, Service { proxy, connection, activity }))
+    Ok((wire, http2, Service { proxy, connection, activity, tunnel: Arc::default() }))
 }
 
 async fn supervise<C: Future<Output = hyper::Result<()>>>(

@@ -9,10 +9,11 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::{Request, Response, Version};
+use http::{Request, Response, Version, header::UPGRADE};
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
+use parking_lot::Mutex;
 
 use super::{
     activity::{Activity, Busy},
@@ -20,13 +21,15 @@ use super::{
 };
 use crate::{
     exchange::{Body, Connection, Failure, FailureKind, describe},
-    proxy::{Proxy, Reply},
+    proxy::{Proxy, Reply, Tunnel},
 };
 
 pub struct Service {
     pub proxy: Arc<Proxy>,
     pub connection: Arc<Connection>,
     pub activity: Activity,
+    /// Waits here while its 101 is sent.
+    pub tunnel: Arc<Mutex<Option<Tunnel>>>,
 }
 
 impl hyper::service::Service<Request<Incoming>> for Service {
@@ -37,6 +40,7 @@ impl hyper::service::Service<Request<Incoming>> for Service {
     fn call(&self, request: Request<Incoming>) -> Self::Future {
         let busy = self.activity.begin_exchange();
         let (proxy, connection) = (self.proxy.clone(), self.connection.clone());
+        let tunnel = request.headers().contains_key(UPGRADE).then(|| self.tunnel.clone());
         let is_http2 = request.version() == Version::HTTP_2;
         let request = request.map(|body| {
             if body.is_end_stream() {
@@ -48,7 +52,10 @@ impl hyper::service::Service<Request<Incoming>> for Service {
             }
         });
         Box::pin(async move {
-            let response = proxy.handle(connection, request).await;
+            let mut response = proxy.handle(connection, request).await;
+            if let Some(tunnel) = tunnel {
+                *tunnel.lock() = response.body_mut().take_tunnel();
+            }
             Ok(response.map(|reply| Outgoing { reply, _busy: busy }))
         })
     }

@@ -60,6 +60,11 @@ impl Wire {
         Ok(http2)
     }
 
+    /// For a tunnel, which has a timeout of its own and must read on after it has stopped writing.
+    pub fn into_stream(self) -> Box<dyn Stream> {
+        self.stream
+    }
+
     fn track<T>(&mut self, written: Poll<T>) -> Poll<T> {
         if self.blocked != written.is_pending() {
             self.blocked = written.is_pending();

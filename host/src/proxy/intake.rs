@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use http::{
     HeaderMap, HeaderValue, Method, Request, Uri, Version,
-    header::{COOKIE, EXPECT, Entry, HOST, TE},
+    header::{CONNECTION, COOKIE, EXPECT, Entry, HOST, TE},
     uri::PathAndQuery,
 };
 use http_body::Body as _;
@@ -12,7 +12,8 @@ use parking_lot::Mutex;
 
 use super::forwarded;
 use crate::exchange::{
-    Arrival, Body, Connection, Exchange, Failure, FailureKind, RequestHead, SharedExchange, headers,
+    Arrival, Body, Connection, Exchange, Failure, FailureKind, RequestHead, SharedExchange,
+    headers, websocket,
 };
 
 /// A request that cannot be served becomes an exchange that has already failed.
@@ -32,7 +33,7 @@ pub fn admit(
         https: connection.tls.is_some(),
         client: connection.peer,
         expects_continue: false,
-        body_received: (!body.is_end_stream()).then(Arc::default),
+        body: (!body.is_end_stream()).then(Arc::default),
         connection,
     };
     let head = RequestHead {
@@ -41,6 +42,7 @@ pub fn admit(
         headers: parts.headers,
         host: None,
         accepts_trailers: false,
+        wants_websocket: false,
     };
     let mut exchange = Exchange::new(arrival, head, body);
     if let Err(failure) = normalise(&mut exchange, &parts.uri, max_header_size) {
@@ -73,6 +75,10 @@ fn normalise(exchange: &mut Exchange, uri: &Uri, max_header_size: usize) -> Resu
     // The listener answers it, when the body is first read.
     arrival.expects_continue = headers.remove(EXPECT).is_some();
     request.accepts_trailers = headers::has_item(headers, &TE, "trailers");
+    request.wants_websocket = websocket::is_named(headers)
+        && headers::has_item(headers, &CONNECTION, "upgrade")
+        && (&request.method, arrival.version) == (&Method::GET, Version::HTTP_11)
+        && arrival.body.is_none();
     if !headers::strip_hop_by_hop(headers) {
         return Err(FailureKind::BadRequest.because("the request has an unknown transfer coding"));
     }

@@ -15,9 +15,9 @@ use http::{
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 
-use super::report::Report;
+use super::{Tunnel, report::Report};
 use crate::exchange::{
-    Body, Exchange, Failure, FailureKind, ResponseHead, SharedExchange, headers,
+    Body, Exchange, Failure, FailureKind, ResponseHead, SharedExchange, grpc, headers, websocket,
 };
 
 /// An unread request body up to this size is read and dropped, to keep the connection.
@@ -46,7 +46,7 @@ pub fn redirect_to_https(exchange: &mut Exchange) -> bool {
 }
 
 pub fn finish(mut report: Report) -> Response<Reply> {
-    let (head, body) = {
+    let (head, body, is_grpc) = {
         let mut exchange = report.exchange.lock();
         exchange.answer_failure();
         let mut head = exchange
@@ -56,16 +56,22 @@ pub fn finish(mut report: Report) -> Response<Reply> {
         if exchange.keeps_response || report.audience.is_some() {
             exchange.response = Some(head.clone());
         }
-        let body = frame(&mut head, exchange.response_body.take(), &exchange.arrival.method);
-        if !settle_upload(&mut exchange, head.status) && exchange.arrival.version < Version::HTTP_2
-        {
+        let (status, mut body) = (head.status, exchange.response_body.take());
+        report.status = Some(status);
+        // A filter that has changed the 101 has called the tunnel off.
+        exchange.switched.take_if(|_| status != StatusCode::SWITCHING_PROTOCOLS);
+        if exchange.replied_by.is_some() {
+            grpc::restate_refusal(&exchange.request.headers, &mut head, &mut body);
+        }
+        let body = frame(&mut head, body, &exchange.arrival.method);
+        if !settle_upload(&mut exchange, status) && exchange.arrival.version < Version::HTTP_2 {
             head.headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        (head, body)
+        let is_grpc = exchange.arrival.version >= Version::HTTP_2 && grpc::ends_in_trailers(&head);
+        (head, body, is_grpc)
     };
-    report.status = Some(head.status);
     report.complete = body.is_end_stream();
-    let mut response = Response::new(Reply { body, report });
+    let mut response = Response::new(Reply { body, report, is_grpc });
     (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
     response
 }
@@ -74,6 +80,10 @@ pub fn finish(mut report: Report) -> Response<Reply> {
 fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
     let length = body.size_hint().exact();
     let (has_body, length) = match head.status {
+        StatusCode::SWITCHING_PROTOCOLS => {
+            websocket::announce(&mut head.headers);
+            (false, None)
+        }
         StatusCode::NO_CONTENT => (false, None),
         StatusCode::NOT_MODIFIED => return Body::empty(),
         // The length is that of the body that was not sent.
@@ -82,6 +92,8 @@ fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
     };
     match length {
         None => drop(head.headers.remove(CONTENT_LENGTH)),
+        // HTTP/1 adds it by itself, and in a trailers-only gRPC response it would be metadata.
+        Some(0) if !head.headers.contains_key(CONTENT_LENGTH) => {}
         Some(length) if headers::content_length(&head.headers) != Some(length) => {
             head.headers.insert(CONTENT_LENGTH, length.into());
         }
@@ -93,7 +105,7 @@ fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
 /// Deals with a request body that the response has overtaken. Returns whether the
 /// connection can take another request.
 fn settle_upload(exchange: &mut Exchange, status: StatusCode) -> bool {
-    if exchange.arrival.body_received.as_ref().is_none_or(|received| received.load(Relaxed)) {
+    if exchange.arrival.body.as_ref().is_none_or(|body| body.received.load(Relaxed)) {
         return true;
     }
     let mut unread = exchange.request_body.take();
@@ -116,11 +128,19 @@ fn settle_upload(exchange: &mut Exchange, status: StatusCode) -> bool {
 pub struct Reply {
     body: Body,
     report: Report,
+    /// A failure of the body can be told as a status, where others get a reset.
+    is_grpc: bool,
 }
 
 impl Reply {
     pub fn exchange(&self) -> SharedExchange {
         self.report.exchange.clone()
+    }
+
+    /// What follows a 101, once that has been sent.
+    pub fn take_tunnel(&mut self) -> Option<Tunnel> {
+        let server = self.report.exchange.lock().switched.take()?;
+        Some(Tunnel { server, report: self.report.hand_over() })
     }
 }
 
@@ -132,14 +152,20 @@ impl http_body::Body for Reply {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
-        let Self { body, report } = &mut *self;
+        let Self { body, report, is_grpc } = &mut *self;
         let frame = ready!(Pin::new(&mut *body).poll_frame(cx));
         match &frame {
             Some(Ok(frame)) => {
                 report.bytes_sent += frame.data_ref().map_or(0, |data| data.len() as u64);
                 report.complete = frame.is_trailers() || body.is_end_stream();
             }
-            Some(Err(failure)) => report.body_failure = Some(failure.clone()),
+            Some(Err(failure)) => {
+                report.body_failure = Some(failure.clone());
+                if *is_grpc {
+                    *body = Body::empty();
+                    return Poll::Ready(Some(Ok(Frame::trailers(failure.grpc_status()))));
+                }
+            }
             None => report.complete = true,
         }
         Poll::Ready(frame)

@@ -38,6 +38,14 @@ impl Report {
         }
     }
 
+    /// Leaves the record to another, which outlives the response. This one then writes none.
+    pub fn hand_over(&mut self) -> Self {
+        let mut heir = Self::begin(self.exchange.clone(), std::mem::take(&mut self.access_log));
+        (heir.audience, heir.status) = (self.audience.take(), self.status);
+        self.complete = true;
+        heir
+    }
+
     fn write_access_log(&self, exchange: &Exchange) {
         let arrival = &exchange.arrival;
         let failure = exchange.failure.as_ref();

@@ -2,10 +2,7 @@
 
 use std::{
     pin::Pin,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering::Relaxed},
-    },
+    sync::{Arc, atomic::Ordering::Relaxed},
     task::{Context, Poll},
     time::Duration,
 };
@@ -17,7 +14,7 @@ use http_body::{Body as _, Frame, SizeHint};
 use super::forwarded;
 use crate::{
     config::Size,
-    exchange::{Body, Exchange, Failure, FailureKind, IdleTimer, headers},
+    exchange::{Body, BodyProgress, Exchange, Failure, FailureKind, IdleTimer, headers},
 };
 
 #[derive(Clone)]
@@ -43,7 +40,7 @@ impl Limits {
 }
 
 pub fn limit(exchange: &mut Exchange, limits: &Limits) {
-    let Some(received) = exchange.arrival.body_received.clone() else { return };
+    let Some(progress) = exchange.arrival.body.clone() else { return };
     if let Err(failure) = limits.check_size(exchange.request_body.size_hint().lower()) {
         return exchange.fail(failure);
     }
@@ -52,7 +49,7 @@ pub fn limit(exchange: &mut Exchange, limits: &Limits) {
         limits: limits.clone(),
         size: 0,
         timer: IdleTimer::new(limits.idle),
-        received,
+        progress,
     });
 }
 
@@ -61,7 +58,7 @@ struct Limited {
     limits: Limits,
     size: u64,
     timer: IdleTimer,
-    received: Arc<AtomicBool>,
+    progress: Arc<BodyProgress>,
 }
 
 impl Limited {
@@ -89,6 +86,10 @@ impl http_body::Body for Limited {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         let Poll::Ready(frame) = Pin::new(&mut self.source).poll_frame(cx) else {
+            // The response's timer has taken over, and lets either direction keep a stream alive.
+            if self.progress.answered.load(Relaxed) {
+                return Poll::Pending;
+            }
             let limit = self.timer.limit;
             return self.timer.poll_expired(cx).map(|()| {
                 let stalled =
@@ -101,7 +102,7 @@ impl http_body::Body for Limited {
             || frame.is_none()
             || self.source.is_end_stream()
         {
-            self.received.store(true, Relaxed);
+            self.progress.received.store(true, Relaxed);
         }
         Poll::Ready(frame.map(|frame| self.check(frame?)))
     }

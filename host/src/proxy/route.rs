@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::request_body;
+use super::{compress::Compression, request_body};
 use crate::{
     config::{self, Config},
-    exchange::{Exchange, headers},
+    exchange::{Exchange, SharedExchange, headers},
     filter::Chain,
     upstream::{Directory, Overrides, Target},
 };
@@ -17,6 +17,7 @@ pub struct Route {
     destinations: Vec<(Arc<Target>, u64)>,
     preserve_host: bool,
     body_limits: request_body::Limits,
+    compress: Option<config::Compress>,
     pub overrides: Overrides,
 }
 
@@ -50,6 +51,7 @@ impl Route {
             destinations,
             preserve_host: route.preserve_host,
             body_limits,
+            compress: route.compress.clone().and_then(|compress| compress.0),
             overrides,
         })
     }
@@ -67,6 +69,11 @@ impl Route {
             });
         }
         request_body::limit(exchange, &self.body_limits);
+    }
+
+    pub fn compression(&self, exchange: &SharedExchange) -> Option<Compression<'_>> {
+        let settings = self.compress.as_ref()?;
+        Some(Compression::negotiate(settings, &exchange.lock().request.headers))
     }
 
     pub fn draw_upstream(&self) -> Option<&Arc<Target>> {

@@ -16,7 +16,7 @@ use rustls::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{Dialed, Stream, pem};
+use super::{Alpn, Dialed, Stream, pem};
 use crate::config::{self, Protocol};
 
 /// The one provider, for both sides and every protocol.
@@ -88,12 +88,22 @@ impl Connector {
         Ok(Self { config: Arc::new(config), server_name })
     }
 
-    pub async fn secure(&self, host: &str, stream: Box<dyn Stream>) -> io::Result<Dialed> {
+    pub async fn secure(
+        &self,
+        host: &str,
+        stream: Box<dyn Stream>,
+        alpn: Alpn,
+    ) -> io::Result<Dialed> {
         let name = match &self.server_name {
             Some(name) => name.clone(),
             None => ServerName::try_from(host.to_owned()).map_err(io::Error::other)?,
         };
-        let secured = TlsConnector::from(self.config.clone()).connect(name, stream).await?;
+        let protocols = match alpn {
+            Alpn::Configured => self.config.alpn_protocols.clone(),
+            Alpn::Http1 => vec![b"http/1.1".into()],
+        };
+        let connector = TlsConnector::from(self.config.clone());
+        let secured = connector.with_alpn(protocols).connect(name, stream).await?;
         let offers_http2 = secured.get_ref().1.alpn_protocol() == Some(b"h2");
         Ok(Dialed { stream: Box::new(secured), offers_http2 })
     }

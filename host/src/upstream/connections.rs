@@ -17,10 +17,10 @@ use super::{
 };
 use crate::{
     config::{self, Order, Protocol},
-    exchange::{Body, Failure, FailureKind, Resend},
+    exchange::{Body, Failure, FailureKind, Resend, SharedExchange},
     observe::connections::Census,
-    pool::{self, Exhausted, Pool},
-    transport::{Dialed, Peer},
+    pool::{self, Exhausted, Lease, Pool},
+    transport::{Alpn, Dialed, Peer, Stream},
 };
 
 pub struct Connections {
@@ -45,6 +45,8 @@ pub struct Dispatch<'a> {
     pub fresh: bool,
     /// To be held until the response ends.
     pub counted: Option<Arc<()>>,
+    /// For a WebSocket handshake: the exchange that gets the connection if the server accepts.
+    pub websocket: Option<&'a SharedExchange>,
 }
 
 enum Opened {
@@ -86,6 +88,9 @@ impl Connections {
     }
 
     pub async fn send(&self, dispatch: Dispatch<'_>) -> Outcome {
+        if dispatch.websocket.is_some() {
+            return Box::pin(self.send_handshake(dispatch)).await;
+        }
         if !self.negotiated.initialized() {
             Box::pin(self.negotiate()).await?;
         }
@@ -95,10 +100,7 @@ impl Connections {
             }
             return Box::pin(self.send_multiplexed(dispatch)).await;
         }
-        let started = Instant::now();
-        let mut lease = self.lent.acquire().await.map_err(busy)?;
-        self.note_acquired(started);
-        lease.item.take_if(|connection| dispatch.fresh || !connection.is_usable(now()));
+        let mut lease = self.lease(dispatch.fresh).await?;
         if lease.item.is_none() {
             match Box::pin(self.open()).await? {
                 Opened::Http1(connection) => lease.item = Some(connection),
@@ -110,6 +112,25 @@ impl Connections {
             }
         }
         http1::exchange(lease, dispatch, self.settings.enabled).await
+    }
+
+    /// Over HTTP/1.1, whatever the other requests use.
+    async fn send_handshake(&self, dispatch: Dispatch<'_>) -> Outcome {
+        let mut lease = self.lease(dispatch.fresh).await?;
+        if lease.item.is_none() {
+            let dialed = self.shared.dialer.dial(&self.peer, Alpn::Http1).await?;
+            lease.item = Some(self.start_http1(dialed.stream).await?);
+        }
+        http1::exchange(lease, dispatch, self.settings.enabled).await
+    }
+
+    /// A place in the pool, with a connection if a usable one was idle.
+    async fn lease(&self, fresh: bool) -> Result<Lease<http1::Connection>, Failure> {
+        let started = Instant::now();
+        let mut lease = self.lent.acquire().await.map_err(busy)?;
+        self.note_acquired(started);
+        lease.item.take_if(|connection| fresh || !connection.is_usable(now()));
+        Ok(lease)
     }
 
     /// The request that makes the first connection gets its failure; those that waited try
@@ -140,7 +161,7 @@ impl Connections {
 
     async fn open(&self) -> Result<Opened, Failure> {
         let Shared { config, environment, dialer } = &*self.shared;
-        let Dialed { stream, offers_http2 } = dialer.dial(&self.peer).await?;
+        let Dialed { stream, offers_http2 } = dialer.dial(&self.peer, Alpn::Configured).await?;
         let is_http2 = config.protocol.map_or(offers_http2, |protocol| protocol == Protocol::Http2);
         self.is_multiplexed.store(is_http2, Relaxed);
         if is_http2 {
@@ -154,10 +175,12 @@ impl Connections {
                 .await
                 .map(Opened::Http2);
         }
+        self.start_http1(stream).await.map(Opened::Http1)
+    }
+
+    async fn start_http1(&self, stream: Box<dyn Stream>) -> Result<http1::Connection, Failure> {
         let lifespan = Lifespan::begin(&self.settings, now(), fastrand::f64());
-        http1::Connection::open(stream, lifespan, environment.max_header_size)
-            .await
-            .map(Opened::Http1)
+        http1::Connection::open(stream, lifespan, self.shared.environment.max_header_size).await
     }
 
     async fn open_multiplexed(&self) -> Result<http2::Connection, Failure> {

@@ -8,7 +8,7 @@ use std::{
 
 use bytes::Bytes;
 use http::{
-    HeaderMap, HeaderValue, Request, Response,
+    HeaderMap, HeaderValue, Request, Response, StatusCode,
     header::{CONNECTION, HOST, TRANSFER_ENCODING},
 };
 use http_body::{Body as _, Frame, SizeHint};
@@ -23,9 +23,10 @@ use super::{
     lifespan::Lifespan,
     now,
     patient::Patient,
+    websocket,
 };
 use crate::{
-    exchange::{Body, Failure, FailureKind, Resend, describe, headers},
+    exchange::{Body, Failure, FailureKind, Resend, describe, headers, websocket::announce},
     pool::Lease,
     transport::Stream,
 };
@@ -44,11 +45,13 @@ pub async fn exchange(
     dispatch: Dispatch<'_>,
     keep_alive: bool,
 ) -> Outcome {
-    let Dispatch { mut request, host, upload, timeouts, counted, .. } = dispatch;
+    let Dispatch { mut request, host, upload, timeouts, counted, websocket, .. } = dispatch;
     let length = request.body().size_hint().exact();
     frame(request.headers_mut(), length);
     request.headers_mut().insert(HOST, host);
-    if !keep_alive {
+    if websocket.is_some() {
+        announce(request.headers_mut());
+    } else if !keep_alive {
         request.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     }
     let connection = lease
@@ -56,6 +59,12 @@ pub async fn exchange(
         .as_mut()
         .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
     let response = upload.guard(connection.send(request), timeouts).await?;
+    if let Some(exchange) =
+        websocket.filter(|_| response.status() == StatusCode::SWITCHING_PROTOCOLS)
+    {
+        return Box::pin(websocket::accept(response, (lease, counted), timeouts.idle, exchange))
+            .await;
+    }
     download::receive(
         response.map(|incoming| Arriving { incoming, lease: Some(lease) }),
         upload,
@@ -88,7 +97,7 @@ impl Connection {
             .await
             .map_err(broken)?;
         // Its errors reach the request or the response's body.
-        let driver = tokio::spawn(driver).abort_handle();
+        let driver = tokio::spawn(driver.with_upgrades()).abort_handle();
         Ok(Self { sender, driver, lifespan })
     }
 

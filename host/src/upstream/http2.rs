@@ -137,7 +137,8 @@ fn retire_if_silent(place: &multiplex::Stream<Connection>, failure: &Failure) {
 }
 
 fn broken(error: h2::Error) -> Failure {
-    FailureKind::UpstreamBroken.because(error)
+    let cancelled = error.is_remote() && error.is_reset() && error.reason() == Some(Reason::CANCEL);
+    Failure { cancelled, ..FailureKind::UpstreamBroken.because(error) }
 }
 
 fn unanswered(error: h2::Error, is_reused: bool) -> Failure {

@@ -105,7 +105,7 @@ impl Server {
         delivery: &'a Delivery<'_>,
         fresh: bool,
     ) -> Result<Dispatch<'a>, Failure> {
-        let RequestHead { method, target, mut headers, host, accepts_trailers } =
+        let RequestHead { method, target, mut headers, host, accepts_trailers, wants_websocket } =
             delivery.requester.head(&self.names);
         let uri = match self.connections.peer.url.prefix.as_str() {
             "" => Uri::from(target),
@@ -126,6 +126,7 @@ impl Server {
             timeouts: delivery.timeouts,
             fresh,
             counted: None,
+            websocket: delivery.requester.exchange().filter(|_| wants_websocket),
         })
     }
 
@@ -159,6 +160,7 @@ impl Server {
             headers: HeaderMap::new(),
             host,
             accepts_trailers: false,
+            wants_websocket: false,
         };
         let timeouts = Timeouts { response: policy.timeout.0, idle: policy.timeout.0 };
         let delivery = Delivery {

@@ -67,6 +67,7 @@ fn parse_head(request: &OutboundRequest, max_size: usize) -> Result<RequestHead,
         headers: HeaderMap::new(),
         host: None,
         accepts_trailers: false,
+        wants_websocket: false,
     };
     for (name, value) in &request.headers {
         let name: HeaderName = parse_name(name)?;
