@@ -13,9 +13,11 @@ const BACKSLASH: Habits = 1 << 1;
 const ENCODED_BACKSLASH: Habits = 1 << 2;
 const PARAMS: Habits = 1 << 3;
 const ENCODED_PARAMS: Habits = 1 << 4;
-/// Parameters are stripped before decoding, so only a plain `/` ends them.
-const PARAMS_FIRST: Habits = 1 << 5;
-const MERGE: Habits = 1 << 6;
+/// Parameters are stripped before decoding, so no encoded separator ends them.
+const PARAMS_BEFORE_DECODING: Habits = 1 << 5;
+/// Parameters are stripped before backslashes become slashes, so no backslash ends them.
+const PARAMS_BEFORE_BACKSLASHES: Habits = 1 << 6;
+const MERGE: Habits = 1 << 7;
 
 const SEPARATORS: Habits = ENCODED_SLASH | BACKSLASH | ENCODED_BACKSLASH;
 const ANY_PARAMS: Habits = PARAMS | ENCODED_PARAMS;
@@ -76,8 +78,11 @@ fn scan(path: &str) -> Result<Habits, &'static str> {
     if dots {
         refuse_dot_segments(path)?;
     }
-    if habits & SEPARATORS != 0 && habits & ANY_PARAMS != 0 {
-        habits |= PARAMS_FIRST;
+    if habits & ANY_PARAMS != 0 && habits & (ENCODED_SLASH | ENCODED_BACKSLASH) != 0 {
+        habits |= PARAMS_BEFORE_DECODING;
+    }
+    if habits & ANY_PARAMS != 0 && habits & (BACKSLASH | ENCODED_BACKSLASH) != 0 {
+        habits |= PARAMS_BEFORE_BACKSLASHES;
     }
     // Any other habit can leave an empty segment behind.
     Ok(if habits == 0 { 0 } else { habits | MERGE })
@@ -113,9 +118,11 @@ fn read(path: &str, habits: Habits) -> String {
     let mut read = Vec::with_capacity(bytes.len());
     let (mut at, mut in_params) = (0, false);
     while at < bytes.len() {
-        let token @ (_, length) = token(bytes, at);
+        let token @ (byte, length) = token(bytes, at);
         let meaning = habit(token) & habits;
-        let swallowed = in_params && habits & PARAMS_FIRST != 0;
+        let swallowed = in_params
+            && ((length > 1 && habits & PARAMS_BEFORE_DECODING != 0)
+                || (byte == b'\\' && habits & PARAMS_BEFORE_BACKSLASHES != 0));
         if token == (b'/', 1) || (meaning & SEPARATORS != 0 && !swallowed) {
             in_params = false;
             if habits & MERGE == 0 || read.last() != Some(&b'/') {

@@ -1,5 +1,6 @@
 mod conditions;
 mod paths;
+mod properties;
 mod scale;
 
 use http::{HeaderMap, HeaderName, HeaderValue, Method};

@@ -51,6 +51,8 @@ const SPELLINGS_OF_ADMIN: &[&str] = &[
     "/admin%5Cx",
     "/admin\\x",
     "/;a%2Fb/admin%2Fx",
+    "/;a%2Fb\\admin%2Fx",
+    "/;a\\b%2Fadmin\\x",
     "/public/../admin/x",
     "/public/%2e%2E/admin/x",
     "/public/.%2e/admin/x",
