@@ -1,4 +1,5 @@
 mod files;
+mod interpolation;
 mod mistakes;
 mod secrets;
 mod values;

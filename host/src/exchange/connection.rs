@@ -7,7 +7,7 @@ use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
 
 /// What the request path needs to know about a listener.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Entrance {
     pub name: String,
     pub trusted_proxies: Vec<IpNet>,

@@ -1,10 +1,15 @@
 //! `Forwarded` and `X-Forwarded-*`: believed from a trusted proxy, replaced from anyone else.
 
+mod elements;
+#[cfg(test)]
+mod tests;
+
 use std::net::{IpAddr, SocketAddr};
 
 use http::{HeaderMap, HeaderName, HeaderValue, header::FORWARDED};
 
 use crate::exchange::{Arrival, Entrance, headers};
+use elements::Element;
 
 const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
@@ -41,9 +46,10 @@ fn insert(headers: &mut HeaderMap, lines: impl IntoIterator<Item = (HeaderName, 
 fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
     // A proxy replaces the dashed names only, so any other spelling is the client's own.
     headers::remove_where(headers, |name| is_forwarding(name) && name.as_str().contains('_'));
-    let reported = |name: &HeaderName, parameter| {
-        let value = texts(headers, name).last();
-        value.or_else(|| self::parameter(texts(headers, &FORWARDED).last()?, parameter))
+    let elements = Element::all(headers);
+    let reported = |name: &HeaderName, parameter| match headers::items(headers, name).last() {
+        Some(value) => str::from_utf8(value).ok(),
+        None => elements.last()?.parameter(parameter),
     };
     let scheme = reported(&PROTO, "proto");
     let is_secure =
@@ -58,13 +64,10 @@ fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
     };
     let mut chain: Vec<_> = texts(headers, &FOR).collect();
     if chain.is_empty() {
-        chain.extend(
-            texts(headers, &FORWARDED)
-                .map(|element| parameter(element, "for").unwrap_or("unknown")),
-        );
+        chain.extend(elements.iter().map(|element| element.parameter("for").unwrap_or("unknown")));
     }
     let client = find_client(&chain, &arrival.connection.entrance).or(origin.peer);
-    let earlier = texts(headers, &FORWARDED).collect::<Vec<_>>().join(", ");
+    let earlier = elements.iter().map(|element| element.text()).collect::<Vec<_>>().join(", ");
     let https = origin.https;
     let lines = lines(origin, &Hop::of(arrival), Some(&chain.join(", ")), Some(&earlier));
     insert(headers, lines);
@@ -92,12 +95,6 @@ fn parse_address(entry: &str) -> Option<IpAddr> {
 
 fn texts<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a str> + use<'a> {
     headers::items(headers, name).map(|item| str::from_utf8(item).unwrap_or("unknown"))
-}
-
-fn parameter<'a>(element: &'a str, wanted: &str) -> Option<&'a str> {
-    let mut pairs = element.split(';').filter_map(|pair| pair.split_once('='));
-    let (_, value) = pairs.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))?;
-    Some(value.trim().trim_matches('"'))
 }
 
 struct Hop<'a> {
