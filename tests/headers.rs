@@ -97,6 +97,29 @@ async fn cookies_split_by_http2_are_joined() {
 }
 
 #[tokio::test]
+async fn an_http2_body_that_belies_its_length_never_lets_a_second_request_through() {
+    let backend = Backend::echo().await;
+    let gateway = Gateway::to(&backend).await;
+    let hidden = b"GET /hidden HTTP/1.1\r\nhost: a\r\n\r\n";
+    for framing in
+        [("content-length", "0"), ("content-length", "99"), ("transfer-encoding", "chunked")]
+    {
+        let mut wire = frames::connect(&gateway).await;
+        let head = frames::frame(
+            frames::HEADERS,
+            frames::END_HEADERS,
+            1,
+            &frames::block("POST", "/", &[framing]),
+        );
+        wire.send([head, frames::frame(frames::DATA, frames::END_STREAM, 1, hidden)].concat())
+            .await;
+        assert_eq!(frames::next(&mut wire, frames::RST_STREAM).await.stream, 1, "{framing:?}");
+    }
+    gateway.get("/").await.assert_status(200);
+    assert!(backend.requests().iter().all(|seen| seen.target == "/" && seen.body.is_empty()));
+}
+
+#[tokio::test]
 async fn conflicting_framing_never_lets_a_second_request_through() {
     let backend = Backend::echo().await;
     let gateway = Gateway::to(&backend).await;

@@ -122,10 +122,37 @@ pub struct Limits {
     pub max_header_size: Size,
     /// The largest request body. Default: no limit, since bodies stream.
     pub max_body_size: Option<Size>,
+    /// The slowest that a request body may come.
+    pub min_body_rate: Switch<MinBodyRate>,
+    /// Clients' open connections, on all listeners. Default: what the descriptor limit allows,
+    /// with room for upstream connections.
+    pub max_connections: Option<std::num::NonZeroUsize>,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { max_header_size: Size::kib(64), max_body_size: None }
+        Self {
+            max_header_size: Size::kib(64),
+            max_body_size: None,
+            min_body_rate: Switch(Some(MinBodyRate::default())),
+            max_connections: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MinBodyRate {
+    /// The average over the time that the gateway has waited for the body.
+    pub per_second: Size,
+    /// How far behind that rate a client may fall.
+    pub grace: Period,
+    /// Also holds bodies that state no length to it, except gRPC's.
+    pub unknown_length: bool,
+}
+
+impl Default for MinBodyRate {
+    fn default() -> Self {
+        Self { per_second: Size(256), grace: Period::secs(30), unknown_length: false }
     }
 }

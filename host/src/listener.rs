@@ -1,10 +1,15 @@
 //! Clients' connections: sockets, TLS and the HTTP protocols.
 
 mod activity;
+mod capacity;
 mod connection;
+mod frames;
 mod linger;
+mod proxy_protocol;
 mod service;
 mod socket;
+mod spare;
+mod stall;
 mod takeover;
 mod tls;
 mod wire;
@@ -18,6 +23,8 @@ use crate::{
     exchange::Entrance,
     transport,
 };
+use capacity::Capacity;
+pub use capacity::Place;
 pub use connection::serve;
 pub use socket::{Accepted, Acceptor, Socket};
 
@@ -27,6 +34,10 @@ pub struct Listener {
     entrance: Arc<Entrance>,
     tls: Option<TlsAcceptor>,
     timeouts: config::ListenerTimeouts,
+    http2: config::ListenerHttp2,
+    capacity: Capacity,
+    /// Peers that start with a PROXY header.
+    balancers: Vec<ipnet::IpNet>,
     max_header_size: usize,
     wiretap: config::Wiretap,
 }
@@ -39,6 +50,7 @@ impl Listener {
     ) -> Result<Self, config::Error> {
         transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
+        let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
         Ok(Self {
             entrance: Arc::new(Entrance {
                 name: name.to_owned(),
@@ -47,9 +59,17 @@ impl Listener {
             }),
             tls: tls::acceptor(listener)?,
             timeouts: listener.timeouts.clone(),
+            http2: listener.http2,
+            capacity: Capacity::new(listener, &config.limits),
+            balancers: balancers.map(|network| network.0).collect(),
             wiretap: listener.wiretap,
             max_header_size: config.limits.max_header_size.bytes(),
         })
+    }
+
+    /// A place for one more connection. None, and a log line, if a cap is reached.
+    pub fn admit(&self) -> Option<Place> {
+        self.capacity.admit(&self.entrance.name)
     }
 
     /// The port is known only once its listener is bound.

@@ -3,6 +3,7 @@
 mod compress;
 mod forwarded;
 mod intake;
+mod pace;
 mod reply;
 mod report;
 mod request_body;

@@ -41,6 +41,10 @@ pub async fn nghttp(arguments: &[&str]) -> Outcome {
     finish(Command::new("nghttp").args(arguments)).await
 }
 
+pub async fn h2load(arguments: &[&str]) -> Outcome {
+    finish(Command::new("h2load").args(arguments)).await
+}
+
 pub async fn htpasswd(arguments: &[&str]) -> Outcome {
     finish(Command::new("htpasswd").args(arguments)).await
 }

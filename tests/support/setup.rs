@@ -19,6 +19,7 @@ const BINARY: &str = env!("CARGO_BIN_EXE_witgate");
 pub struct Setup {
     yaml: String,
     env: Vec<(String, String)>,
+    descriptors: Option<u32>,
     pub(super) folder: TempDir,
 }
 
@@ -33,7 +34,7 @@ impl Setup {
         if yaml.contains("$plugins") {
             yaml = yaml.replace("$plugins", plugins().to_str().unwrap());
         }
-        Self { yaml, env: Vec::new(), folder }
+        Self { yaml, env: Vec::new(), descriptors: None, folder }
     }
 
     /// Replaces `$name` in the YAML.
@@ -52,6 +53,12 @@ impl Setup {
 
     pub fn env(mut self, name: &str, value: &str) -> Self {
         self.env.push((name.into(), value.into()));
+        self
+    }
+
+    /// Sets both the soft and the hard `RLIMIT_NOFILE`.
+    pub fn descriptors(mut self, limit: u32) -> Self {
+        self.descriptors = Some(limit);
         self
     }
 
@@ -75,10 +82,22 @@ impl Setup {
         if !path.exists() {
             fs::write(&path, &self.yaml).unwrap();
         }
-        let mut command = witgate();
+        let mut command = self.descriptors.map_or_else(witgate, witgate_with_descriptors);
         command.arg(subcommand).arg(path).envs(self.env.iter().cloned());
         command
     }
+}
+
+fn witgate_with_descriptors(limit: u32) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("ulimit -n {limit} && exec \"$@\""), "sh", BINARY]);
+    for (name, value) in witgate().as_std().get_envs() {
+        match value {
+            Some(value) => shell.env(name, value),
+            None => shell.env_remove(name),
+        };
+    }
+    shell
 }
 
 /// `witgate check` on a config that needs nothing around it.

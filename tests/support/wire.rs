@@ -26,6 +26,16 @@ impl Wire {
         self.0.shutdown().await.unwrap();
     }
 
+    /// Sends these bytes again and again, and returns once the peer has closed.
+    pub async fn trickle(&mut self, bytes: impl AsRef<[u8]>) {
+        within("the peer to close", async {
+            while self.0.write_all(bytes.as_ref()).await.is_ok() {
+                tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+            }
+        })
+        .await;
+    }
+
     /// The start line and the headers of the next message. None if the peer closes first.
     pub async fn head(&mut self) -> Option<(String, Fields)> {
         let start = self.line().await?;

@@ -12,6 +12,7 @@ const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("dnsmasq-base", "dnsmasq"),
     Package::new("libnss-wrapper", "/usr/share/doc/libnss-wrapper/copyright"),
     Package::new("microsocks", "microsocks"),
+    Package::new("haproxy", "haproxy").with_service("haproxy"),
     Package::new("nghttp2-client", "nghttp"),
     Package::new("nginx", "nginx").with_service("nginx"),
     Package::new("nodejs", "node"),

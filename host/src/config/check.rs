@@ -8,8 +8,8 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 
 use super::{
-    Admin, Bind, Compress, Config, Destination, Error, Filter, Listener, Match, Origin, Period,
-    Plugin, Route, Size, SkipDefaults, did_you_mean,
+    Admin, Bind, Compress, Config, Destination, Error, Filter, Listener, Match, MinBodyRate,
+    Origin, Period, Plugin, Route, Size, SkipDefaults, did_you_mean,
     tree::{Kind, Node},
 };
 
@@ -23,6 +23,7 @@ pub(super) fn all(config: &Config, main: &Origin) -> Vec<Error> {
         &main.key("limits").key("max_header_size"),
         "must be between 1KiB and 16MiB",
     );
+    check.body_rate(config.limits.min_body_rate.0, &main.key("limits"));
     check.require(
         !config.listeners.is_empty(),
         &main.key("listeners"),
@@ -93,11 +94,19 @@ impl Check<'_> {
         }
     }
 
+    fn body_rate(&mut self, rate: Option<MinBodyRate>, section: &Origin) {
+        let Some(MinBodyRate { per_second, grace, .. }) = rate else { return };
+        let origin = section.key("min_body_rate");
+        self.timeouts(&origin, &[("grace", Some(grace))]);
+        let advice = "must be above zero; `min_body_rate: false` turns the limit off";
+        self.require(per_second.0 > 0, &origin.key("per_second"), advice);
+    }
+
     fn listener(&mut self, listener: &Listener) {
         let Listener { origin, timeouts, .. } = listener;
         self.require(!listener.bind.is_empty(), &origin.key("bind"), "needs an address");
-        // Left empty by a slip, either would open the listener to more than was meant.
-        for origin in ["tls", "client_auth"].map(|key| origin.key(key)) {
+        // Left empty by a slip, each would open the listener to more than was meant.
+        for origin in ["tls", "client_auth", "proxy_protocol"].map(|key| origin.key(key)) {
             let is_empty = origin.node().is_some_and(Node::is_empty);
             self.require(!is_empty, &origin, "is empty; fill it in, or remove it to go without");
         }
@@ -115,6 +124,13 @@ impl Check<'_> {
                 ("send", Some(timeouts.send)),
             ],
         );
+        if let Some(proxy_protocol) = &listener.proxy_protocol {
+            let origin = origin.key("proxy_protocol");
+            let advice = "needs the addresses or networks of the balancers";
+            self.require(!proxy_protocol.from.is_empty(), &origin.key("from"), advice);
+            let has_tcp = listener.bind.iter().any(|bind| matches!(bind, Bind::Tcp(_)));
+            self.require(has_tcp, &origin, "needs a TCP address in `bind`");
+        }
         if let Some(name) = &listener.redirect_to_https {
             self.redirect(name, &origin.key("redirect_to_https"));
         }
@@ -187,6 +203,7 @@ impl Check<'_> {
         let Config { upstreams, default_filters, .. } = self.config;
         self.conditions(&route.matches, &origin.key("match"));
         self.filters(&route.filters);
+        self.body_rate(route.min_body_rate.as_ref().and_then(|own| own.0), origin);
         self.timeouts(
             &origin.key("timeouts"),
             &[("response", timeouts.response), ("idle", timeouts.idle)],

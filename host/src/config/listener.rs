@@ -1,4 +1,8 @@
-use std::{net::SocketAddr, path::PathBuf};
+use std::{
+    net::SocketAddr,
+    num::{NonZeroU32, NonZeroUsize},
+    path::PathBuf,
+};
 
 use serde::Deserialize;
 
@@ -19,6 +23,12 @@ pub struct Listener {
     /// Peers whose forwarding headers are believed.
     #[serde(default)]
     pub trusted_proxies: List<Network>,
+    /// Balancers that name the client in a PROXY header.
+    pub proxy_protocol: Option<ProxyProtocol>,
+    /// Open connections. Default: only `limits.max_connections` holds.
+    pub max_connections: Option<NonZeroUsize>,
+    #[serde(default)]
+    pub http2: ListenerHttp2,
     #[serde(default)]
     pub timeouts: ListenerTimeouts,
     #[serde(default)]
@@ -49,6 +59,31 @@ pub struct ClientAuth {
     /// Also admits clients that show no certificate. One that is shown must still verify.
     #[serde(default)]
     pub optional: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ProxyProtocol {
+    /// Peers that must send the header. From any other it is never believed.
+    pub from: List<Network>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ListenerHttp2 {
+    /// Exchanges at once on one connection.
+    pub max_streams: NonZeroU32,
+    /// Streams that a client may cancel in one second. One more closes its connection.
+    pub max_resets_per_second: NonZeroU32,
+}
+
+impl Default for ListenerHttp2 {
+    fn default() -> Self {
+        Self {
+            max_streams: const { NonZeroU32::new(256).unwrap() },
+            max_resets_per_second: const { NonZeroU32::new(1000).unwrap() },
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]

@@ -2,8 +2,8 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 
 use super::{
-    Compress, Fallback, Filter, List, Method, Moment, Network, Origin, Period, Retry, ServerUrl,
-    Size, Switch,
+    Compress, Fallback, Filter, List, Method, MinBodyRate, Moment, Network, Origin, Period, Retry,
+    ServerUrl, Size, Switch,
 };
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -25,6 +25,8 @@ pub struct Route {
     pub preserve_host: bool,
     /// Overrides `limits.max_body_size`.
     pub max_body_size: Option<Size>,
+    /// Replaces `limits.min_body_rate`.
+    pub min_body_rate: Option<Switch<MinBodyRate>>,
     /// Overrides the upstream's.
     pub timeouts: RouteTimeouts,
     /// Replaces the upstream's.

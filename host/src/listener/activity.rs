@@ -18,6 +18,8 @@ struct State {
     idle_since: Instant,
     /// When the first byte of a request that has not yet been parsed came.
     head_since: Option<Instant>,
+    /// The same for an HTTP/2 header block, which may come while other exchanges run.
+    header_block_since: Option<Instant>,
     /// When the client stopped taking what we send.
     blocked_since: Option<Instant>,
 }
@@ -40,6 +42,7 @@ impl Activity {
             exchanges: 0,
             idle_since: now,
             head_since: Some(now),
+            header_block_since: None,
             blocked_since: None,
         })))
     }
@@ -53,6 +56,10 @@ impl Activity {
 
     pub fn note_head_complete(&self) {
         self.0.lock().head_since = None;
+    }
+
+    pub fn note_header_block(&self, open: bool) {
+        self.0.lock().header_block_since = open.then(Instant::now);
     }
 
     pub fn note_blocked(&self, blocked: bool) {
@@ -92,7 +99,8 @@ impl Activity {
             State { blocked_since: Some(since), .. } => {
                 Some((since + timeouts.send.0, Expired::Send))
             }
-            State { head_since: Some(since), .. } => {
+            State { head_since: Some(since), .. }
+            | State { header_block_since: Some(since), .. } => {
                 Some((since + timeouts.header.0, Expired::Header))
             }
             State { exchanges: 0, idle_since, .. } => {

@@ -8,14 +8,15 @@ use std::{
 };
 
 use hyper::server::conn::{http1, http2};
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::rt::TokioIo;
 use tokio::{sync::watch, time::timeout};
 
 use super::{
-    Accepted, Listener,
+    Accepted, Listener, Place,
     activity::{Activity, Expired},
+    proxy_protocol,
     service::Service,
-    takeover, tls,
+    stall, takeover, tls,
     wire::Wire,
 };
 use crate::{
@@ -27,7 +28,6 @@ use crate::{
 
 /// The read and write buffers' ceiling, which is also how much a stalled transfer holds.
 const BUFFER_SIZE: usize = 256 << 10;
-const HTTP2_STREAMS: u32 = 256;
 const HTTP2_STREAM_WINDOW: u32 = 512 << 10;
 /// Many times a stream's, so that a few stalled uploads do not hold up the rest.
 const HTTP2_CONNECTION_WINDOW: u32 = 16 << 20;
@@ -46,6 +46,7 @@ static REFUSALS: Throttle = Throttle::new();
 /// Serves until the connection ends. `draining` asks it to end after its current exchanges.
 pub async fn serve(
     accepted: Accepted,
+    _place: Place,
     listener: Arc<Listener>,
     proxy: Arc<Proxy>,
     mut draining: watch::Receiver<bool>,
@@ -69,13 +70,14 @@ pub async fn serve(
     let activity = service.activity.clone();
     let limit = listener.max_header_size;
     let served = if http2 {
-        let connection = http2::Builder::new(TokioExecutor::new())
-            .max_concurrent_streams(HTTP2_STREAMS)
+        let connection = http2::Builder::new(stall::Executor(listener.timeouts.send.0))
+            .max_concurrent_streams(listener.http2.max_streams.get())
+            .max_pending_accept_reset_streams(listener.http2.max_resets_per_second.get() as usize)
             .initial_stream_window_size(HTTP2_STREAM_WINDOW)
             .initial_connection_window_size(HTTP2_CONNECTION_WINDOW)
             .max_send_buf_size(BUFFER_SIZE)
             .max_header_list_size(u32::try_from(limit + HTTP2_HEADER_SLACK).unwrap_or(u32::MAX))
-            .serve_connection(TokioIo::new(wire), service);
+            .serve_connection(TokioIo::new(wire), stall::Watched(service));
         let close = http2::Connection::graceful_shutdown;
         Box::pin(supervise(connection, close, &activity, &listener, &mut draining)).await
     } else {
@@ -110,7 +112,8 @@ async fn open(
     listener: &Listener,
     proxy: Arc<Proxy>,
 ) -> Result<(Wire, bool, Service), Box<dyn Error + Send + Sync>> {
-    let (mut stream, peer) = accepted.register()?;
+    let (stream, peer) = accepted.register()?;
+    let (mut stream, peer) = proxy_protocol::receive(stream, peer, listener).await?;
     let mut session = None;
     if let Some(acceptor) = &listener.tls {
         let secured = timeout(listener.timeouts.handshake.0, acceptor.accept(stream)).await??;
@@ -120,7 +123,7 @@ async fn open(
     let activity = Activity::new();
     let stream = tap_client(stream, listener.wiretap, &listener.entrance.name);
     let mut wire = Wire::new(stream, activity.clone());
-    let http2 = timeout(listener.timeouts.header.0, wire.starts_http2()).await??;
+    let http2 = timeout(listener.timeouts.header.0, wire.starts_http2(listener.http2)).await??;
     let connection = Arc::new(Connection::new(listener.entrance.clone(), peer, session));
     Ok((wire, http2, Service { proxy, connection, activity, tunnel: Arc::default() }))
 }
@@ -144,6 +147,10 @@ async fn supervise<C: Future<Output = hyper::Result<()>>>(
         match expired {
             Some(Expired::KeepAlive) if !closing => {}
             None => {}
+            Some(Expired::Send) => {
+                stall::report(listener.timeouts.send.0);
+                return Ok(());
+            }
             Some(expired) => {
                 tracing::debug!(
                     listener = listener.entrance.name,

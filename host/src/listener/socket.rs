@@ -1,6 +1,7 @@
 //! Listening sockets, TCP and Unix alike.
 
 use std::{
+    future::poll_fn,
     io,
     net::{IpAddr, SocketAddr},
     os::unix::{fs::FileTypeExt, net as unix},
@@ -10,6 +11,7 @@ use std::{
 use socket2::{Domain, SockAddr, Type};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 
+use super::spare::accept_or_refuse;
 use crate::{config::Bind, transport::Stream};
 
 /// The kernel lowers it to `net.core.somaxconn`.
@@ -92,10 +94,15 @@ impl Acceptor {
     pub async fn accept(&self) -> io::Result<Accepted> {
         Ok(match self {
             Self::Tcp(listener) => {
-                let (stream, peer) = listener.accept().await?;
+                let (stream, peer) =
+                    poll_fn(|cx| accept_or_refuse(|| listener.poll_accept(cx))).await?;
                 Accepted::Tcp(stream.into_std()?, peer.ip())
             }
-            Self::Unix(listener) => Accepted::Unix(listener.accept().await?.0.into_std()?),
+            Self::Unix(listener) => {
+                let (stream, _) =
+                    poll_fn(|cx| accept_or_refuse(|| listener.poll_accept(cx))).await?;
+                Accepted::Unix(stream.into_std()?)
+            }
         })
     }
 }

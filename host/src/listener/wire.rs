@@ -13,8 +13,8 @@ use tokio::{
     time::Instant,
 };
 
-use super::activity::Activity;
-use crate::{exchange::IdleTimer, transport::Stream};
+use super::{activity::Activity, frames::Frames};
+use crate::{config::ListenerHttp2, exchange::IdleTimer, transport::Stream};
 
 const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const LINGER_SILENCE: Duration = Duration::from_secs(2);
@@ -25,39 +25,45 @@ pub struct Wire {
     /// Read while finding out the protocol, and not yet passed on.
     peeked: Bytes,
     activity: Activity,
-    /// HTTP/2 sends frames that belong to no request.
-    bytes_mean_requests: bool,
+    /// Only on HTTP/2, where not every byte belongs to a request.
+    frames: Option<Frames>,
     blocked: bool,
     linger: Option<(IdleTimer, Instant)>,
 }
 
 impl Wire {
     pub fn new(stream: Box<dyn Stream>, activity: Activity) -> Self {
-        Self {
-            stream,
-            peeked: Bytes::new(),
-            activity,
-            bytes_mean_requests: true,
-            blocked: false,
-            linger: None,
-        }
+        Self { stream, peeked: Bytes::new(), activity, frames: None, blocked: false, linger: None }
     }
 
     /// Reads just enough to tell HTTP/2 from HTTP/1, whatever ALPN said.
-    pub async fn starts_http2(&mut self) -> io::Result<bool> {
+    pub async fn starts_http2(&mut self, limits: ListenerHttp2) -> io::Result<bool> {
         let mut peeked = Vec::with_capacity(HTTP2_PREFACE.len());
         while peeked.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&peeked) {
             if self.stream.read_buf(&mut peeked).await? == 0 {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
         }
-        let http2 = peeked.starts_with(HTTP2_PREFACE);
-        if http2 {
-            self.bytes_mean_requests = false;
+        if let Some(after) = peeked.strip_prefix(HTTP2_PREFACE) {
+            self.frames = Some(Frames::new(limits.max_resets_per_second.get()));
             self.activity.note_head_complete();
+            self.note_read(after)?;
         }
         self.peeked = peeked.into();
-        Ok(http2)
+        Ok(self.frames.is_some())
+    }
+
+    fn note_read(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let Some(frames) = &mut self.frames else {
+            self.activity.note_request_bytes();
+            return Ok(());
+        };
+        let before = frames.open_block();
+        frames.follow(bytes)?;
+        if frames.open_block() != before {
+            self.activity.note_header_block(frames.open_block().is_some());
+        }
+        Ok(())
     }
 
     /// For a tunnel, which has a timeout of its own and must read on after it has stopped writing.
@@ -86,11 +92,9 @@ impl AsyncRead for Wire {
             self.peeked.advance(count);
             return Poll::Ready(Ok(()));
         }
+        let before = buf.filled().len();
         ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
-        if self.bytes_mean_requests {
-            self.activity.note_request_bytes();
-        }
-        Poll::Ready(Ok(()))
+        Poll::Ready(self.note_read(&buf.filled()[before..]))
     }
 }
 

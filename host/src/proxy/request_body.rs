@@ -11,15 +11,19 @@ use bytes::Bytes;
 use http::HeaderName;
 use http_body::{Body as _, Frame, SizeHint};
 
-use super::forwarded;
+use super::{
+    forwarded,
+    pace::{self, Pace},
+};
 use crate::{
-    config::Size,
-    exchange::{Body, BodyProgress, Exchange, Failure, FailureKind, IdleTimer, headers},
+    config::{MinBodyRate, Size},
+    exchange::{Body, BodyProgress, Exchange, Failure, FailureKind, headers},
 };
 
 #[derive(Clone)]
 pub struct Limits {
     pub max_size: Option<Size>,
+    pub min_rate: Option<MinBodyRate>,
     pub idle: Duration,
     /// Headers that only the route's filters may set.
     pub reserved: Arc<[HeaderName]>,
@@ -44,11 +48,12 @@ pub fn limit(exchange: &mut Exchange, limits: &Limits) {
     if let Err(failure) = limits.check_size(exchange.request_body.size_hint().lower()) {
         return exchange.fail(failure);
     }
+    let min_rate = limits.min_rate.filter(|rate| pace::applies(rate, exchange));
     exchange.request_body = Body::stream(Limited {
         source: exchange.request_body.take(),
         limits: limits.clone(),
         size: 0,
-        timer: IdleTimer::new(limits.idle),
+        pace: Pace::new(limits.idle, min_rate),
         progress,
     });
 }
@@ -57,7 +62,7 @@ struct Limited {
     source: Body,
     limits: Limits,
     size: u64,
-    timer: IdleTimer,
+    pace: Pace,
     progress: Arc<BodyProgress>,
 }
 
@@ -87,17 +92,13 @@ impl http_body::Body for Limited {
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         let Poll::Ready(frame) = Pin::new(&mut self.source).poll_frame(cx) else {
             // The response's timer has taken over, and lets either direction keep a stream alive.
-            if self.progress.answered.load(Relaxed) {
+            if self.progress.answered.load(Relaxed) && !self.pace.has_rate() {
                 return Poll::Pending;
             }
-            let limit = self.timer.limit;
-            return self.timer.poll_expired(cx).map(|()| {
-                let stalled =
-                    format_args!("the client's body stalled for timeouts.idle ({limit:?})");
-                Some(Err(FailureKind::RequestTimeout.because(stalled)))
-            });
+            let size = self.size;
+            return self.pace.poll_expired(cx, size).map(|failure| Some(Err(failure)));
         };
-        self.timer.note_progress();
+        self.pace.note_progress();
         if matches!(&frame, Some(Ok(frame)) if frame.is_trailers())
             || frame.is_none()
             || self.source.is_end_stream()

@@ -42,6 +42,7 @@ impl Route {
         let default_idle = route.timeouts.idle.unwrap_or(config.upstream_defaults.timeouts.idle).0;
         let body_limits = request_body::Limits {
             max_size: route.max_body_size.or(config.limits.max_body_size),
+            min_rate: route.min_body_rate.as_ref().unwrap_or(&config.limits.min_body_rate).0,
             idle: idle_times.max().unwrap_or(default_idle),
             reserved: chain.reserved_headers().into(),
         };

@@ -11,7 +11,7 @@ use crate::{
     observe::Throttle,
 };
 
-/// Out of descriptors, `accept` fails at once, and would spin.
+/// Out of memory or of spare descriptors, `accept` fails at once, and would spin.
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(50);
 
 static ERRORS: Throttle = Throttle::new();

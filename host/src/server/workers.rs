@@ -37,12 +37,14 @@ impl Workers {
     /// Gives a connection to the worker with the fewest, and to `preferred` among equals.
     /// Whichever worker wakes first accepts a whole burst, and must not keep it all.
     pub fn serve(&self, accepted: Accepted, listener: Arc<Listener>, preferred: Option<usize>) {
+        let Some(place) = listener.admit() else { return };
         let load = |(index, worker): &(usize, &Worker)| {
             (worker.draining.receiver_count(), Some(*index) != preferred)
         };
         if let Some((_, worker)) = self.workers.iter().enumerate().min_by_key(load) {
             worker.runtime.spawn(listener::serve(
                 accepted,
+                place,
                 listener,
                 self.proxy.clone(),
                 worker.draining.subscribe(),

@@ -43,7 +43,7 @@ fn matching_agrees_with_a_plain_matcher_however_letters_are_encoded() {
             let mut segments = draw(&mut rng, "a b ab ba aab", 6);
             segments.extend((segments.is_empty() || rng.bool()).then_some(""));
             let spell =
-                |c| if c != '/' && rng.bool() { format!("%{:x}", c as u8) } else { c.into() };
+                |c: char| if c != '/' && rng.bool() { format!("%{:x}", c as u8) } else { c.into() };
             let path: String = format!("/{}", segments.join("/")).chars().map(spell).collect();
             let expected = ant_fits(&parts, &segments);
             assert_eq!(find(&router, &path).is_ok(), expected, "{parts:?} with {path}");
