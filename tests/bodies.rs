@@ -7,7 +7,7 @@ async fn a_body_arrives_whole_with_its_framing_on_any_method() {
     let backend = Backend::echo().await;
     let gateway = Gateway::to(&backend).await;
     let content: Vec<u8> = (0..300_000).map(|index| (index % 251) as u8).collect();
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
         for method in ["POST", "GET", "DELETE"] {
             let reply = client.send(call(method, "/").body(body::whole(content.clone()))).await;
             assert!(reply.body == content);
@@ -29,9 +29,11 @@ async fn a_get_keeps_its_chunked_body_and_gains_none() {
     )
     .await;
     assert_eq!(wire.reply().await.text(), "hi");
-    let mut http2 = gateway.client(Protocol::Http2).await;
-    assert_eq!(http2.send(get("/").body(body::chunked("hi"))).await.text(), "hi");
-    for mut client in gateway.clients().await {
+    for protocol in [Protocol::Http2, Protocol::Http3] {
+        let mut client = gateway.client(protocol).await;
+        assert_eq!(client.send(get("/").body(body::chunked("hi"))).await.text(), "hi");
+    }
+    for mut client in gateway.all_clients().await {
         client.get("/").await.assert_status(200);
         backend.last().headers.assert_none(&["content-length", "transfer-encoding"]);
     }
@@ -55,7 +57,7 @@ async fn head_204_and_304_keep_their_length_and_their_connections() {
         runtime: { workers: 1 }
         routes: [{ to: $backend }]";
     let gateway = Gateway::before(&backend, yaml).await;
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
         for (method, path, status, length) in [
             ("HEAD", "/head", 200, vec!["1234"]),
             ("HEAD", "/head-unknown", 200, vec![]),
@@ -101,7 +103,7 @@ async fn trailers_pass_both_ways() {
     })
     .await;
     let gateway = Gateway::to(&backend).await;
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
         let (feed, body) = body::fed();
         feed.data("content");
         feed.trailers(&[("x-sum", "42")]);
@@ -122,7 +124,7 @@ async fn an_upstreams_413_during_an_upload_reaches_the_client_whole() {
     .await;
     let gateway = Gateway::to(&backend).await;
     for _ in 0..3 {
-        for mut client in gateway.clients().await {
+        for mut client in gateway.all_clients().await {
             let reply = client.send(call("POST", "/").body(body::flood(16 << 20).1)).await;
             assert_eq!(reply.assert_status(413).text(), "too much");
         }
@@ -142,7 +144,7 @@ async fn an_upstream_that_dies_in_mid_body_is_a_transfer_error() {
         })
         .await;
         let gateway = Gateway::to(&backend).await;
-        for mut client in gateway.clients().await {
+        for mut client in gateway.all_clients().await {
             let outcome = client.try_send(get("/")).await;
             assert!(outcome.is_err(), "{outcome:?}");
         }
@@ -152,7 +154,7 @@ async fn an_upstream_that_dies_in_mid_body_is_a_transfer_error() {
 
 #[tokio::test]
 async fn an_upload_that_is_cut_short_never_looks_whole_to_the_upstream() {
-    for protocol in PROTOCOLS {
+    for protocol in ALL_PROTOCOLS {
         let backend = Backend::echo().await;
         let gateway = Gateway::to(&backend).await;
         let (feed, body) = body::fed();

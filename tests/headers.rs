@@ -15,7 +15,8 @@ fn with_forwarding_headers() -> Call {
 async fn an_untrusted_clients_forwarding_headers_are_replaced() {
     let backend = Backend::echo().await;
     let gateway = Gateway::to(&backend).await;
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
+        let scheme = if client.protocol == Protocol::Http3 { "https" } else { "http" };
         let call = with_forwarding_headers()
             .header("x-forwarded-port", "1")
             .header("x-forwarded-prefix", "/evil")
@@ -23,7 +24,7 @@ async fn an_untrusted_clients_forwarding_headers_are_replaced() {
         client.send(call).await.assert_status(200);
         let headers = backend.last().headers;
         assert_eq!(headers.one("x-forwarded-for"), "127.0.0.1");
-        assert_eq!(headers.one("x-forwarded-proto"), "http");
+        assert_eq!(headers.one("x-forwarded-proto"), scheme);
         assert_eq!(headers.one("x-forwarded-host"), "app.test:8080");
         assert_eq!(headers.one("x-forwarded-port"), "8080");
         headers.assert_none(&["x-forwarded-prefix", "x_forwarded_for"]);
@@ -88,12 +89,14 @@ async fn an_upgrade_to_h2c_is_ignored() {
 }
 
 #[tokio::test]
-async fn cookies_split_by_http2_are_joined() {
+async fn cookies_split_by_http2_or_3_are_joined() {
     let backend = Backend::echo().await;
     let gateway = Gateway::to(&backend).await;
-    let call = get("/").header("cookie", "a=1").header("cookie", "b=2");
-    gateway.client(Protocol::Http2).await.send(call).await.assert_status(200);
-    assert_eq!(backend.last().headers.one("cookie"), "a=1; b=2");
+    for protocol in [Protocol::Http2, Protocol::Http3] {
+        let call = get("/").header("cookie", "a=1").header("cookie", "b=2");
+        gateway.client(protocol).await.send(call).await.assert_status(200);
+        assert_eq!(backend.last().headers.one("cookie"), "a=1; b=2");
+    }
 }
 
 #[tokio::test]

@@ -18,7 +18,7 @@ async fn each_piece_passes_at_once_in_both_directions() {
     })
     .await;
     let gateway = Gateway::to(&backend).await;
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
         let (feed, body) = body::fed();
         let mut echoed = client.open(call("POST", "/").body(body)).await.unwrap().into_body();
         for piece in ["data: 1\n\n", "data: 2\n\n", "data: 3\n\n"] {
@@ -65,7 +65,7 @@ async fn a_stalled_upstream_holds_back_the_client() {
 
 #[tokio::test]
 async fn a_client_that_leaves_before_the_response_cancels_the_upstream_request() {
-    for protocol in PROTOCOLS {
+    for protocol in ALL_PROTOCOLS {
         let backend = Backend::silent().await;
         let gateway = Gateway::to(&backend).await;
         let mut client = gateway.client(protocol).await;
@@ -81,7 +81,7 @@ async fn a_client_that_leaves_before_the_response_cancels_the_upstream_request()
 
 #[tokio::test]
 async fn a_client_that_leaves_a_quiet_stream_cancels_it() {
-    for protocol in PROTOCOLS {
+    for protocol in ALL_PROTOCOLS {
         let (feed, body) = body::fed();
         let backend = Backend::once(response(200, &[], body)).await;
         let gateway = Gateway::to(&backend).await;

@@ -11,11 +11,13 @@
 
 mod backend;
 pub mod body;
+mod caddy;
 mod client;
 mod daemon;
 pub mod frames;
 mod gateway;
 mod haproxy;
+mod http3;
 mod message;
 mod mirror;
 mod nginx;
@@ -23,12 +25,14 @@ mod pki;
 mod program;
 mod project;
 mod python_server;
+mod quic;
 mod scripted;
 mod setup;
 mod wait;
 mod wire;
 
 pub use backend::*;
+pub use caddy::*;
 pub use client::*;
 pub use daemon::*;
 pub use futures_util::future::join_all;
@@ -41,6 +45,7 @@ pub use pki::*;
 pub use program::*;
 pub use project::*;
 pub use python_server::*;
+pub use quic::*;
 pub use scripted::*;
 pub use serde_json::json;
 pub use setup::*;

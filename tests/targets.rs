@@ -9,7 +9,7 @@ async fn a_target_reaches_the_upstream_byte_for_byte() {
     let long = format!("/?q={}", "x".repeat(10_000));
     let awkward = "/a%20b/c%2Fd?f[x]=%27&q=%2B1+2&k=v=w&p=a|b&flag";
     for target in [awkward, &long, "/a//b%2fc/", "/a;v=1/%7Eb", "/a..b/.c", "/a?", "/?p=/../x"] {
-        for mut client in gateway.clients().await {
+        for mut client in gateway.all_clients().await {
             client.get(target).await.assert_status(200);
             assert_eq!(backend.last().target, target);
         }
@@ -34,7 +34,7 @@ async fn the_upstream_gets_its_own_host_unless_the_route_preserves_the_clients()
           - { match: { path: /kept }, preserve_host: true, to: $backend }
           - to: $backend";
     let gateway = Gateway::before(&backend, yaml).await;
-    for mut client in gateway.clients().await {
+    for mut client in gateway.all_clients().await {
         for (path, host) in [("/", &*backend.address.to_string()), ("/kept", "App.Test:8080")] {
             client.send(get(path).header("host", "App.Test:8080")).await.assert_status(200);
             assert_eq!(backend.last().headers.one("host"), host);

@@ -4,8 +4,10 @@ mod activity;
 mod capacity;
 mod connection;
 mod frames;
+mod http3;
 mod linger;
 mod proxy_protocol;
+mod quic;
 mod service;
 mod socket;
 mod spare;
@@ -26,6 +28,7 @@ use crate::{
 use capacity::Capacity;
 pub use capacity::Place;
 pub use connection::serve;
+pub use quic::{Knock, Strangers};
 pub use socket::{Accepted, Acceptor, Socket};
 
 /// A listener whose certificates are loaded. It holds no socket, so `check` can make one.
@@ -33,6 +36,9 @@ pub use socket::{Accepted, Acceptor, Socket};
 pub struct Listener {
     entrance: Arc<Entrance>,
     tls: Option<TlsAcceptor>,
+    quic: Option<quinn::ServerConfig>,
+    /// Tells the clients of one TCP socket where HTTP/3 is.
+    alt_svc: Option<http::HeaderValue>,
     timeouts: config::ListenerTimeouts,
     http2: config::ListenerHttp2,
     capacity: Capacity,
@@ -51,13 +57,19 @@ impl Listener {
         transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
+        let tls = tls::acceptor(listener)?;
+        let quic = tls.as_ref().filter(|_| listener.http3);
         Ok(Self {
             entrance: Arc::new(Entrance {
                 name: name.to_owned(),
                 trusted_proxies,
                 redirect_port: None,
             }),
-            tls: tls::acceptor(listener)?,
+            quic: quic
+                .map(|tls| quic::server_config(tls.config(), &listener.origin))
+                .transpose()?,
+            alt_svc: None,
+            tls,
             timeouts: listener.timeouts.clone(),
             http2: listener.http2,
             capacity: Capacity::new(listener, &config.limits),

@@ -65,9 +65,8 @@ impl Gateway {
         for (((name, config), listener), sockets) in
             self.config.listeners.iter().zip(self.listeners).zip(&sockets)
         {
-            let listener = Arc::new(listener);
             for socket in sockets {
-                accepting.add(socket, &listener)?;
+                accepting.add(socket, &Arc::new(listener.on(socket)))?;
                 announce(name, socket, &config.origin);
             }
         }
@@ -103,10 +102,9 @@ impl Gateway {
         };
         let mut sockets: Vec<Vec<_>> = Vec::new();
         for listener in listeners.values() {
-            let bound = listener
-                .bind
-                .iter()
-                .map(|address| bind(address, has_ipv4(port(address)), &listener.origin));
+            let bound = listener.bind.iter().map(|address| {
+                bind(address, has_ipv4(port(address)), listener.http3, &listener.origin)
+            });
             sockets.push(bound.collect::<Result<_, _>>()?);
         }
         for (config, listener) in listeners.values().zip(&mut self.listeners) {
@@ -126,7 +124,7 @@ impl Gateway {
 
 /// It runs on the calling thread, so it answers however busy the workers are.
 fn start_admin(config: &config::Admin, proxy: &Arc<Proxy>) -> Result<(Arc<Admin>, Socket)> {
-    let socket = bind(&config.bind, false, &config.origin)?;
+    let socket = bind(&config.bind, false, false, &config.origin)?;
     let admin = Arc::new(Admin::new(config, proxy.clone()));
     tokio::spawn(admin.clone().serve(socket.acceptor()?));
     announce("admin", &socket, &config.origin);
@@ -136,9 +134,11 @@ fn start_admin(config: &config::Admin, proxy: &Arc<Proxy>) -> Result<(Arc<Admin>
 fn bind(
     address: &Bind,
     beside_ipv4: bool,
+    with_udp: bool,
     section: &config::Origin,
 ) -> Result<Socket, config::Error> {
-    Socket::bind(address, beside_ipv4)
+    let bind = if with_udp { Socket::bind_with_udp } else { Socket::bind };
+    bind(address, beside_ipv4)
         .map_err(|error| section.key("bind").error(format_args!("cannot bind {address}: {error}")))
 }
 

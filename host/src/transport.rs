@@ -1,8 +1,10 @@
 //! Byte streams to servers: names, sockets, proxies and TLS.
 
 pub mod dns;
+pub mod http3;
 pub mod pem;
 mod proxy;
+mod quic;
 mod socket;
 mod tap;
 mod tls;
@@ -28,7 +30,8 @@ use crate::{
     observe::connections::Observer,
 };
 use proxy::Proxy;
-pub use tap::{tap_client, warn_of_wiretap};
+pub use quic::{Detour, quic_endpoint, udp_socket};
+pub use tap::{Meter, tap_client, warn_of_wiretap};
 pub use tls::crypto;
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -49,6 +52,7 @@ pub struct Peer {
     pub name: Arc<str>,
     pub url: ServerUrl,
     pub endpoint: Endpoint,
+    pub detour: Detour,
 }
 
 /// Opens connections by one upstream's settings.
@@ -59,6 +63,7 @@ pub struct Dialer {
     proxy: Option<Proxy>,
     /// Present if any server needs it.
     tls: Option<tls::Connector>,
+    quic: Option<quic::Connector>,
     timeouts: config::UpstreamTimeouts,
     wiretap: Wiretap,
     origin: Origin,
@@ -81,11 +86,14 @@ impl Dialer {
     pub fn new(config: &config::Upstream, observer: Arc<Observer>) -> Result<Self, config::Error> {
         warn_of_wiretap(config.wiretap, &observer.upstream);
         let needs_tls = config.servers.iter().any(|member| member.url.tls);
+        let tls = needs_tls.then(|| tls::Connector::new(config, &observer.upstream)).transpose()?;
+        let quic = tls.as_ref().filter(|_| config.protocol == Some(config::Protocol::Http3));
         Ok(Self {
             resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?.into(),
             socket: config.socket.clone(),
             proxy: config.proxy.0.as_ref().map(Proxy::new),
-            tls: needs_tls.then(|| tls::Connector::new(config, &observer.upstream)).transpose()?,
+            quic: quic.map(|tls| quic::Connector::new(config, tls)).transpose()?,
+            tls,
             timeouts: config.timeouts,
             wiretap: config.wiretap,
             origin: config.origin.clone(),

@@ -11,6 +11,7 @@ mod download;
 mod health;
 mod http1;
 mod http2;
+mod http3;
 mod keeper;
 mod lifespan;
 mod multiplex;

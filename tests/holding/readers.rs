@@ -16,7 +16,7 @@ async fn a_client_that_stops_reading_its_socket_is_cut_off_and_frees_the_upstrea
         let gateway = holding(&backend, "timeouts: { send: 1s, keep_alive: 1h }", "").await;
         let (mut wire, bytes) = match protocol {
             Protocol::Http1 => (gateway.wire().await, b"GET / HTTP/1.1\r\nhost: a\r\n\r\n".into()),
-            Protocol::Http2 => {
+            _ => {
                 let open = |stream| frame(WINDOW_UPDATE, 0, stream, &[0x7f, 0, 0, 0]);
                 (connect(&gateway).await, [request(1, "/"), open(0), open(1)].concat())
             }

@@ -27,9 +27,13 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Stream for T {}
 pub enum Protocol {
     Http1,
     Http2,
+    Http3,
 }
 
+/// Those that every listener has.
 pub const PROTOCOLS: [Protocol; 2] = [Protocol::Http1, Protocol::Http2];
+/// For a gateway with the default listeners, or one named `quic`.
+pub const ALL_PROTOCOLS: [Protocol; 3] = [Protocol::Http1, Protocol::Http2, Protocol::Http3];
 
 #[derive(Debug, Clone)]
 pub enum Address {
@@ -96,7 +100,8 @@ impl Client {
                 let (sender, driver) = http1::handshake(io).await?;
                 (Sender::Http1(sender), tokio::spawn(driver))
             }
-            Protocol::Http2 => {
+            // For HTTP/3 the stream is a bridge.
+            Protocol::Http2 | Protocol::Http3 => {
                 let mut builder = http2::Builder::new(TokioExecutor::new());
                 builder.max_header_list_size(MAX_HEADER_SIZE);
                 let (sender, driver) = builder.handshake(io).await?;

@@ -60,12 +60,22 @@ impl Gateway {
         first.unwrap_or_else(|| panic!("no listener is named `{listener}`"))
     }
 
-    /// A new connection to the listener `web`.
+    /// A new connection to the listener `web`, or for HTTP/3 to `quic`.
     pub async fn client(&self, protocol: Protocol) -> Client {
+        if protocol == Protocol::Http3 {
+            let tls = super::QUIC_AUTHORITY.tls();
+            return tls.connect(&self.address("quic"), protocol).await.unwrap();
+        }
         self.address("web").client(protocol).await
     }
 
-    /// One connection for each protocol.
+    /// One connection for each protocol, HTTP/3 included.
+    pub async fn all_clients(&self) -> [Client; 3] {
+        let [http1, http2] = self.clients().await;
+        [http1, http2, self.client(Protocol::Http3).await]
+    }
+
+    /// One connection for each protocol over TCP.
     pub async fn clients(&self) -> [Client; 2] {
         [self.client(Protocol::Http1).await, self.client(Protocol::Http2).await]
     }

@@ -6,7 +6,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use rustls::{ClientConfig, RootCertStore, pki_types::PrivateKeyDer};
 use tokio_rustls::TlsConnector;
 
-use super::{Address, Client, Protocol, Setup, within};
+use super::{Address, Client, Protocol, QUIC_AUTHORITY, QUIC_IDENTITY, Setup, http3, quic, within};
 
 pub struct Authority(CertifiedIssuer<'static, KeyPair>);
 
@@ -55,9 +55,30 @@ impl Identity {
     pub fn pem(&self) -> String {
         self.certificate.pem() + &self.key.serialize_pem()
     }
+
+    /// For a server that also verifies a client's certificate, if it is shown one.
+    pub(super) fn server_config(&self, clients: &Authority) -> rustls::ServerConfig {
+        let mut roots = RootCertStore::empty();
+        roots.add(clients.0.der().clone()).unwrap();
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+        let verifier = rustls::server::WebPkiClientVerifier::builder_with_provider(
+            roots.into(),
+            provider.clone(),
+        );
+        let builder = rustls::ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_client_cert_verifier(verifier.allow_unauthenticated().build().unwrap());
+        let key = PrivateKeyDer::Pkcs8(self.key.serialize_der().into());
+        builder.with_single_cert(vec![self.certificate.der().clone()], key).unwrap()
+    }
 }
 
 impl Setup {
+    pub(super) fn quic_certificates(self) -> Self {
+        self.file("quic-ca.pem", QUIC_AUTHORITY.0.pem()).file("quic.pem", QUIC_IDENTITY.pem())
+    }
+
     /// Writes `ca.pem`, and `NAME.pem` and `NAME.key` for each name, with `_` for `*`.
     pub fn certificates(self, authority: &Authority, names: &[&str]) -> Self {
         names.iter().fold(self.file("ca.pem", authority.0.pem()), |setup, name| {
@@ -95,6 +116,10 @@ impl<'a> Tls<'a> {
         let alpn: &[u8] = match protocol {
             Protocol::Http1 => b"http/1.1",
             Protocol::Http2 => b"h2",
+            Protocol::Http3 => {
+                let connection = quic::connect(address, self.config(), self.server_name).await?;
+                return Ok(Client::over(http3::bridge(connection).await?, protocol, "https").await?);
+            }
         };
         let mut config = self.config();
         config.alpn_protocols = vec![alpn.into()];
@@ -106,7 +131,7 @@ impl<'a> Tls<'a> {
         Ok(Client::over(stream, protocol, "https").await?)
     }
 
-    fn config(self) -> ClientConfig {
+    pub(super) fn config(self) -> ClientConfig {
         let mut roots = RootCertStore::empty();
         roots.add(self.authority.0.der().clone()).unwrap();
         #[allow(deprecated, reason = "it takes whichever provider the gateway is built with")]

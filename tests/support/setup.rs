@@ -9,12 +9,12 @@ use std::{
 use tempfile::TempDir;
 use tokio::process::Command;
 
-use super::{Gateway, Outcome, finish, witgate};
+use super::{Gateway, Outcome, QUIC_CERTIFICATE, finish, witgate};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_witgate");
 
 /// The YAML may be indented as a whole, and its first line is the first that is not blank.
-/// Without `listeners` it gets one named `web`. In it, `$plugins` is the folder of the built
+/// Without `listeners` it gets `web`, and `quic` with HTTP/3. In it, `$plugins` is the folder of the built
 /// test plugins and `$folder` is its own.
 pub struct Setup {
     yaml: String,
@@ -27,14 +27,15 @@ impl Setup {
     pub fn new(yaml: &str) -> Self {
         let mut yaml = dedent(yaml);
         if !yaml.lines().any(|line| line.starts_with("listeners:")) {
-            yaml.push_str("listeners: { web: { bind: '127.0.0.1:0' } }\n");
+            let quic = format!("{{ bind: '127.0.0.1:0', tls: {QUIC_CERTIFICATE}, http3: true }}");
+            yaml += &format!("listeners: {{ web: {{ bind: '127.0.0.1:0' }}, quic: {quic} }}\n");
         }
         let folder = TempDir::new().unwrap();
         let mut yaml = yaml.replace("$folder", folder.path().to_str().unwrap());
         if yaml.contains("$plugins") {
             yaml = yaml.replace("$plugins", plugins().to_str().unwrap());
         }
-        Self { yaml, env: Vec::new(), descriptors: None, folder }
+        Self { yaml, env: Vec::new(), descriptors: None, folder }.quic_certificates()
     }
 
     /// Replaces `$name` in the YAML.

@@ -18,6 +18,9 @@ pub struct Listener {
     pub tls: List<Certificate>,
     /// Asks clients for a certificate.
     pub client_auth: Option<ClientAuth>,
+    /// Also serves HTTP/3, on the same ports over UDP. Needs `tls`.
+    #[serde(default)]
+    pub http3: bool,
     /// Answers every request with a redirect to the listener of this name.
     pub redirect_to_https: Option<String>,
     /// Peers whose forwarding headers are believed.

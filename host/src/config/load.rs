@@ -203,13 +203,14 @@ fn place_listener(mut listener: Listener, origin: Origin) -> Listener {
 
 /// An inherited path is relative to the file that has the defaults.
 fn place_upstream(mut upstream: Upstream, origin: Origin, defaults: &Origin) -> Upstream {
-    let Upstream { servers, tls, dns, .. } = &mut upstream;
+    let Upstream { servers, tls, dns, quic, .. } = &mut upstream;
     servers.0.iter_mut().for_each(|member| place_url(&mut member.url, &origin));
     let paths = [
         ("tls", "ca", &mut tls.ca),
         ("tls", "cert", &mut tls.cert),
         ("tls", "key", &mut tls.key),
         ("dns", "hosts_file", &mut dns.hosts_file),
+        ("quic", "qlog_dir", &mut quic.qlog_dir),
     ];
     for (section, key, path) in paths {
         let named_in =

@@ -3,8 +3,8 @@ use std::{num::NonZeroUsize, path::PathBuf};
 use serde::Deserialize;
 
 use super::{
-    Breaker, Dns, Ejection, Fallback, HealthCheck, List, Origin, OutboundProxy, Period, Retry,
-    Share, SocketOptions, Switch, UpstreamTls, Wiretap,
+    Breaker, Dns, Ejection, Fallback, HealthCheck, List, Origin, OutboundProxy, Period, Quic,
+    Retry, Share, SocketOptions, Switch, UpstreamTls, Wiretap,
 };
 
 /// A named group of servers.
@@ -19,6 +19,7 @@ pub struct Upstream {
     pub pool: Pool,
     pub tls: UpstreamTls,
     pub socket: SocketOptions,
+    pub quic: Quic,
     pub proxy: Switch<OutboundProxy>,
     pub dns: Dns,
     pub wiretap: Wiretap,
@@ -41,6 +42,7 @@ impl Default for Upstream {
             pool: Pool::default(),
             tls: UpstreamTls::default(),
             socket: SocketOptions::default(),
+            quic: Quic::default(),
             proxy: Switch(None),
             dns: Dns::default(),
             wiretap: Wiretap::Off,
@@ -97,6 +99,7 @@ pub enum Place {
 pub enum Protocol {
     Http1,
     Http2,
+    Http3,
 }
 
 /// How a request's server is chosen.
@@ -161,7 +164,7 @@ pub struct Pool {
     /// How often idle connections are looked over, and the minimum restored.
     pub evict_interval: Period,
     pub order: Order,
-    /// Requests that share one HTTP/2 connection, if the server allows as many.
+    /// Requests that share one HTTP/2 or 3 connection, if the server allows as many.
     pub max_streams: NonZeroUsize,
 }
 

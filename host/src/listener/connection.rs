@@ -51,6 +51,9 @@ pub async fn serve(
     proxy: Arc<Proxy>,
     mut draining: watch::Receiver<bool>,
 ) {
+    if let Accepted::Quic(knock) = accepted {
+        return Box::pin(super::http3::serve(*knock, listener, proxy, draining)).await;
+    }
     let name = listener.entrance.name.as_str();
     let last_call = async {
         let _ = draining.wait_for(|draining| *draining).await;
@@ -125,7 +128,8 @@ async fn open(
     let mut wire = Wire::new(stream, activity.clone());
     let http2 = timeout(listener.timeouts.header.0, wire.starts_http2(listener.http2)).await??;
     let connection = Arc::new(Connection::new(listener.entrance.clone(), peer, session));
-    Ok((wire, http2, Service { proxy, connection, activity, tunnel: Arc::default() }))
+    let alt_svc = listener.alt_svc.clone();
+    Ok((wire, http2, Service { proxy, connection, activity, alt_svc, tunnel: Arc::default() }))
 }
 
 async fn supervise<C: Future<Output = hyper::Result<()>>>(

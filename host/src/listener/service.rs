@@ -30,6 +30,7 @@ pub struct Service {
     pub activity: Activity,
     /// Waits here while its 101 is sent.
     pub tunnel: Arc<Mutex<Option<Tunnel>>>,
+    pub alt_svc: Option<http::HeaderValue>,
 }
 
 impl hyper::service::Service<Request<Incoming>> for Service {
@@ -41,6 +42,7 @@ impl hyper::service::Service<Request<Incoming>> for Service {
         let busy = self.activity.begin_exchange();
         let (proxy, connection) = (self.proxy.clone(), self.connection.clone());
         let tunnel = request.headers().contains_key(UPGRADE).then(|| self.tunnel.clone());
+        let alt_svc = self.alt_svc.clone();
         let is_http2 = request.version() == Version::HTTP_2;
         let request = request.map(|body| {
             if body.is_end_stream() {
@@ -55,6 +57,10 @@ impl hyper::service::Service<Request<Incoming>> for Service {
             let mut response = proxy.handle(connection, request).await;
             if let Some(tunnel) = tunnel {
                 *tunnel.lock() = response.body_mut().take_tunnel();
+            }
+            if let Some(offer) = alt_svc {
+                // A filter's own may name the port that is public.
+                response.headers_mut().entry(http::header::ALT_SVC).or_insert(offer);
             }
             Ok(response.map(|reply| Outgoing { reply, _busy: busy }))
         })

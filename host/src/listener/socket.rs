@@ -23,6 +23,8 @@ pub struct Socket {
     socket: socket2::Socket,
     /// With the port that the system chose, if it was asked to.
     pub address: Bind,
+    /// On the same port, for HTTP/3.
+    pub(super) udp: Option<std::net::UdpSocket>,
 }
 
 impl Socket {
@@ -38,7 +40,7 @@ impl Socket {
         };
         socket.listen(BACKLOG)?;
         socket.set_nonblocking(true)?;
-        Ok(Self { socket, address })
+        Ok(Self { socket, address, udp: None })
     }
 
     /// Registers the socket with the current thread's runtime.
@@ -111,6 +113,7 @@ impl Acceptor {
 pub enum Accepted {
     Tcp(std::net::TcpStream, IpAddr),
     Unix(unix::UnixStream),
+    Quic(Box<super::Knock>),
 }
 
 impl Accepted {
@@ -118,6 +121,7 @@ impl Accepted {
         Ok(match self {
             Self::Tcp(stream, peer) => (Box::new(TcpStream::from_std(stream)?), Some(peer)),
             Self::Unix(stream) => (Box::new(UnixStream::from_std(stream)?), None),
+            Self::Quic(_) => return Err(io::Error::other("QUIC is not one byte stream")),
         })
     }
 }

@@ -102,7 +102,7 @@ pub fn session(connection: &ServerConnection) -> TlsSession {
     }
 }
 
-fn describe(der: &CertificateDer) -> Option<ClientCertificate> {
+pub fn describe(der: &CertificateDer) -> Option<ClientCertificate> {
     let (_, parsed) = x509_parser::parse_x509_certificate(der).ok()?;
     let names = parsed.subject_alternative_name().ok().flatten();
     let names = names.iter().flat_map(|extension| &extension.value.general_names);

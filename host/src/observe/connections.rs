@@ -117,7 +117,7 @@ impl Observer {
         }
     }
 
-    /// `step` is `dns`, `connect` or `tls`.
+    /// `step` is `dns`, `connect`, `tls`, `http2` or `quic`.
     pub fn time(&self, step: &str, took: Duration) {
         STEPS.with_label_values(&[&self.upstream, step]).observe(took.as_secs_f64());
     }

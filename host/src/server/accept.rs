@@ -7,7 +7,7 @@ use tokio::{runtime::Handle, task::JoinSet};
 use super::workers::{Workers, spawn_runtime};
 use crate::{
     config::Accept,
-    listener::{Acceptor, Listener, Socket},
+    listener::{Accepted, Acceptor, Listener, Socket, Strangers},
     observe::Throttle,
 };
 
@@ -34,6 +34,19 @@ impl Accepting {
     }
 
     pub fn add(&mut self, socket: &Socket, listener: &Arc<Listener>) -> io::Result<()> {
+        // A UDP socket has one reader, so the runtimes take turns.
+        let sockets = self.tasks.len() / self.runtimes.len().max(1);
+        if let Some((runtime, worker)) = self.runtimes.iter().cycle().nth(sockets) {
+            let _context = runtime.enter();
+            if let Some(endpoint) = listener.quic_endpoint(socket)? {
+                runtime.spawn(accept_quic(
+                    endpoint,
+                    listener.clone(),
+                    self.workers.clone(),
+                    *worker,
+                ));
+            }
+        }
         for (runtime, worker) in &self.runtimes {
             let _context = runtime.enter();
             self.tasks.spawn(accept(
@@ -44,6 +57,22 @@ impl Accepting {
             ));
         }
         Ok(())
+    }
+}
+
+/// It goes on while the workers drain, so that they refuse new clients rather than ignore them.
+async fn accept_quic(
+    endpoint: quinn::Endpoint,
+    listener: Arc<Listener>,
+    workers: Arc<Workers>,
+    worker: Option<usize>,
+) {
+    let strangers = Strangers::default();
+    while let Some(incoming) = endpoint.accept().await {
+        if let Some(knock) = strangers.admit(incoming) {
+            workers.serve(Accepted::Quic(Box::new(knock)), listener.clone(), worker);
+        }
+        tokio::task::coop::consume_budget().await;
     }
 }
 

@@ -17,12 +17,13 @@ pub async fn connect(address: SocketAddr, options: &SocketOptions) -> io::Result
     options.send_buffer.map(|size| raw.set_send_buffer_size(size.bytes())).transpose()?;
     options.receive_buffer.map(|size| raw.set_recv_buffer_size(size.bytes())).transpose()?;
     if let Some(local) = options.local_address {
-        let explain = |error: io::Error| {
-            io::Error::new(error.kind(), format!("cannot use socket.local_address: {error}"))
-        };
-        socket.bind((local, 0).into()).map_err(explain)?;
+        socket.bind((local, 0).into()).map_err(not_local)?;
     }
     socket.connect(address).await
+}
+
+pub fn not_local(error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("cannot use socket.local_address: {error}"))
 }
 
 #[cfg(test)]

@@ -31,24 +31,56 @@ pub fn tap_server(
     observer: &Arc<Observer>,
     server: &Arc<str>,
 ) -> Box<dyn Stream> {
-    Box::new(Tap {
-        stream,
-        recorder: Recorder::open(wiretap, server),
-        upstream: Some((observer.clone(), server.clone())),
-    })
+    Box::new(Tap { stream, meter: Meter::on_server(wiretap, observer, server) })
 }
 
 pub fn tap_client(stream: Box<dyn Stream>, wiretap: Wiretap, listener: &str) -> Box<dyn Stream> {
-    match Recorder::open(wiretap, listener) {
-        None => stream,
-        recorder => Box::new(Tap { stream, recorder, upstream: None }),
+    match wiretap {
+        Wiretap::Off => stream,
+        _ => Box::new(Tap { stream, meter: Meter::on_client(wiretap, listener) }),
+    }
+}
+
+/// Watches one connection, and reports its end when dropped.
+pub struct Meter {
+    recorder: Option<Recorder>,
+    upstream: Option<(Arc<Observer>, Arc<str>)>,
+}
+
+impl Meter {
+    pub fn on_server(wiretap: Wiretap, observer: &Arc<Observer>, server: &Arc<str>) -> Self {
+        let upstream = Some((observer.clone(), server.clone()));
+        Self { recorder: Recorder::open(wiretap, server), upstream }
+    }
+
+    pub fn on_client(wiretap: Wiretap, listener: &str) -> Self {
+        Self { recorder: Recorder::open(wiretap, listener), upstream: None }
+    }
+
+    pub fn count_received(&self, bytes: usize) {
+        self.upstream.iter().for_each(|(observer, _)| observer.bytes_received.inc_by(bytes as u64));
+    }
+
+    pub fn count_sent(&self, bytes: usize) {
+        self.upstream.iter().for_each(|(observer, _)| observer.bytes_sent.inc_by(bytes as u64));
+    }
+
+    /// For one of a QUIC connection's streams. `content` is made only for a wiretap.
+    pub fn record_on_stream<B: AsRef<[u8]>>(
+        &self,
+        id: u64,
+        action: &str,
+        content: impl FnOnce() -> B,
+    ) {
+        if let Some(recorder) = &self.recorder {
+            recorder.record(&format!("stream {id} {action}"), content().as_ref());
+        }
     }
 }
 
 struct Tap {
     stream: Box<dyn Stream>,
-    recorder: Option<Recorder>,
-    upstream: Option<(Arc<Observer>, Arc<str>)>,
+    meter: Meter,
 }
 
 impl AsyncRead for Tap {
@@ -60,10 +92,8 @@ impl AsyncRead for Tap {
         let before = buf.filled().len();
         ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
         let read = &buf.filled()[before..];
-        self.upstream
-            .iter()
-            .for_each(|(observer, _)| observer.bytes_received.inc_by(read.len() as u64));
-        self.recorder.iter().for_each(|recorder| recorder.record("read", read));
+        self.meter.count_received(read.len());
+        self.meter.recorder.iter().for_each(|recorder| recorder.record("read", read));
         Poll::Ready(Ok(()))
     }
 }
@@ -75,8 +105,8 @@ impl AsyncWrite for Tap {
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
         let count = ready!(Pin::new(&mut self.stream).poll_write(cx, buf))?;
-        self.upstream.iter().for_each(|(observer, _)| observer.bytes_sent.inc_by(count as u64));
-        self.recorder.iter().for_each(|recorder| recorder.record("write", &buf[..count]));
+        self.meter.count_sent(count);
+        self.meter.recorder.iter().for_each(|recorder| recorder.record("write", &buf[..count]));
         Poll::Ready(Ok(count))
     }
 
@@ -89,7 +119,7 @@ impl AsyncWrite for Tap {
     }
 }
 
-impl Drop for Tap {
+impl Drop for Meter {
     fn drop(&mut self) {
         if let Some((observer, server)) = &self.upstream {
             observer.event("disconnected", server, String::new());

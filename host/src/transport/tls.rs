@@ -38,8 +38,8 @@ static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
 });
 
 pub struct Connector {
-    config: Arc<ClientConfig>,
-    server_name: Option<ServerName<'static>>,
+    pub(super) config: Arc<ClientConfig>,
+    pub(super) server_name: Option<ServerName<'static>>,
 }
 
 impl Connector {
@@ -77,7 +77,8 @@ impl Connector {
             None => builder.with_no_client_auth(),
         };
         let protocols: &[&str] = match upstream.protocol {
-            None => &["h2", "http/1.1"],
+            // HTTP/3 comes here only when it falls back to TCP.
+            None | Some(Protocol::Http3) => &["h2", "http/1.1"],
             Some(Protocol::Http1) => &["http/1.1"],
             Some(Protocol::Http2) => &["h2"],
         };

@@ -1,4 +1,4 @@
-//! The connections to one server: lent whole for HTTP/1, and shared for HTTP/2.
+//! The connections to one server: lent whole for HTTP/1, and shared for HTTP/2 and 3.
 
 use std::{
     sync::{
@@ -12,8 +12,8 @@ use http::{HeaderValue, Request};
 use tokio::sync::OnceCell;
 
 use super::{
-    Outcome, Shared, Timeouts, http1, http2, lifespan::Lifespan, multiplex::Multiplexer, now,
-    upload::Upload,
+    Outcome, Shared, Timeouts, http1, http2, http3, lifespan::Lifespan, multiplex::Multiplexer,
+    now, upload::Upload,
 };
 use crate::{
     config::{self, Order, Protocol},
@@ -29,6 +29,8 @@ pub struct Connections {
     settings: config::Pool,
     lent: Arc<Pool<http1::Connection>>,
     multiplexer: Multiplexer<http2::Connection>,
+    /// With `protocol: http3`, the rest is for falling back to TCP.
+    quic: Option<http3::Pool>,
     /// Fixed by `protocol`, or else what ALPN last chose.
     is_multiplexed: AtomicBool,
     /// Set once ALPN has had its say. Until then one connection is opened for all.
@@ -75,10 +77,12 @@ pub fn pool_limits(settings: &config::Pool) -> pool::Limits {
 impl Connections {
     pub fn new(peer: Arc<Peer>, shared: Arc<Shared>, settings: config::Pool) -> Self {
         let protocol = shared.config.protocol;
-        let is_open_question = peer.url.tls && protocol.is_none() && settings.enabled;
+        let is_http3 = protocol == Some(Protocol::Http3);
+        let is_open_question = peer.url.tls && (protocol.is_none() || is_http3) && settings.enabled;
         Self {
             lent: Pool::new(pool_limits(&settings), shared.environment.workers),
             multiplexer: Multiplexer::new(settings),
+            quic: is_http3.then(|| http3::Pool::new(settings)),
             is_multiplexed: AtomicBool::new(protocol == Some(Protocol::Http2)),
             negotiated: OnceCell::new_with((!is_open_question).then_some(())),
             peer,
@@ -90,6 +94,15 @@ impl Connections {
     pub async fn send(&self, dispatch: Dispatch<'_>) -> Outcome {
         if dispatch.websocket.is_some() {
             return Box::pin(self.send_handshake(dispatch)).await;
+        }
+        if let Some(quic) = self.quic_in_use() {
+            match Box::pin(quic.place(&self.peer, &self.shared, dispatch.fresh)).await {
+                Ok(place) => {
+                    return Box::pin(http3::exchange(place, dispatch, &self.settings)).await;
+                }
+                Err(failure) if !self.peer.detour.is_on() => return Err(failure),
+                Err(_) => {}
+            }
         }
         if !self.negotiated.initialized() {
             Box::pin(self.negotiate()).await?;
@@ -133,6 +146,10 @@ impl Connections {
         Ok(lease)
     }
 
+    fn quic_in_use(&self) -> Option<&http3::Pool> {
+        self.quic.as_ref().filter(|_| !self.peer.detour.is_on())
+    }
+
     /// The request that makes the first connection gets its failure; those that waited try
     /// for themselves.
     async fn negotiate(&self) -> Result<(), Failure> {
@@ -162,7 +179,10 @@ impl Connections {
     async fn open(&self) -> Result<Opened, Failure> {
         let Shared { config, environment, dialer } = &*self.shared;
         let Dialed { stream, offers_http2 } = dialer.dial(&self.peer, Alpn::Configured).await?;
-        let is_http2 = config.protocol.map_or(offers_http2, |protocol| protocol == Protocol::Http2);
+        let is_http2 = match config.protocol {
+            None | Some(Protocol::Http3) => offers_http2,
+            Some(protocol) => protocol == Protocol::Http2,
+        };
         self.is_multiplexed.store(is_http2, Relaxed);
         if is_http2 {
             let handshake = http2::Connection::open(
@@ -195,6 +215,12 @@ impl Connections {
 
     /// Opens a connection that no request has asked for yet, if there is room for it.
     pub async fn open_spare(&self) -> Result<(), Failure> {
+        if let Some(quic) = self.quic_in_use() {
+            let opened = quic.open_spare(&self.peer, &self.shared).await;
+            if opened.is_ok() || !self.peer.detour.is_on() {
+                return opened;
+            }
+        }
         if self.is_multiplexed.load(Relaxed) {
             return self.multiplexer.open_spare(|| self.open_multiplexed()).await;
         }
@@ -220,14 +246,16 @@ impl Connections {
         let (now, is_wanted) = (now(), !self.is_multiplexed.load(Relaxed));
         self.lent.evict(|connection| is_wanted && connection.is_usable(now));
         self.multiplexer.evict();
+        self.quic.iter().for_each(|quic| quic.multiplexer.evict());
     }
 
     pub fn census(&self) -> Census {
         let (lent, shared) = (self.lent.counts(), self.multiplexer.census());
+        let quic = self.quic.as_ref().map(|quic| quic.multiplexer.census()).unwrap_or_default();
         Census {
-            active: lent.taken.saturating_sub(lent.idle) + shared.active,
-            idle: lent.idle + shared.idle,
-            pending: lent.waiting + shared.pending,
+            active: lent.taken.saturating_sub(lent.idle) + shared.active + quic.active,
+            idle: lent.idle + shared.idle + quic.idle,
+            pending: lent.waiting + shared.pending + quic.pending,
         }
     }
 }

@@ -8,7 +8,11 @@ use std::{
 };
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Response, Uri, header::TRAILER, uri::Scheme};
+use http::{
+    HeaderMap, HeaderValue, Response, Uri,
+    header::{ALT_SVC, TRAILER},
+    uri::Scheme,
+};
 use http_body::{Frame, SizeHint};
 use tokio::task::JoinSet;
 
@@ -36,6 +40,8 @@ pub fn receive(
             FailureKind::UpstreamBroken.because("the response has an unknown transfer coding")
         );
     }
+    // It names the server's ports, which a client would look for on the gateway.
+    parts.headers.remove(ALT_SVC);
     let is_accepted = parts.status.is_success();
     let mut download = Download {
         inbound,

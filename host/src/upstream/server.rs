@@ -18,7 +18,7 @@ use super::{
 use crate::{
     config::{self, Balance, HealthCheck, ServerUrl},
     exchange::{Body, Failure, FailureKind, RequestHead, ServerNames},
-    transport::{Endpoint, Peer},
+    transport::{Detour, Endpoint, Peer},
 };
 
 /// A server's place in its upstream.
@@ -58,6 +58,7 @@ impl Server {
             name: name.into(),
             url: url.clone(),
             endpoint: posting.endpoint.clone(),
+            detour: Detour::default(),
         });
         Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Relaxed),
