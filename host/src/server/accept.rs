@@ -1,6 +1,10 @@
 //! The tasks that accept connections, on the workers or on a thread of their own.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{
+    io,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use tokio::{runtime::Handle, task::JoinSet};
 
@@ -42,7 +46,7 @@ impl Accepting {
                 runtime.spawn(accept_quic(
                     endpoint,
                     listener.clone(),
-                    self.workers.clone(),
+                    Arc::downgrade(&self.workers),
                     *worker,
                 ));
             }
@@ -61,15 +65,18 @@ impl Accepting {
 }
 
 /// It goes on while the workers drain, so that they refuse new clients rather than ignore them.
+/// It must not keep them alive, since dropping them is what closes the upstreams' connections.
 async fn accept_quic(
     endpoint: quinn::Endpoint,
     listener: Arc<Listener>,
-    workers: Arc<Workers>,
+    workers: Weak<Workers>,
     worker: Option<usize>,
 ) {
     let strangers = Strangers::default();
     while let Some(incoming) = endpoint.accept().await {
-        if let Some(knock) = strangers.admit(incoming) {
+        if let Some(knock) = strangers.admit(incoming)
+            && let Some(workers) = workers.upgrade()
+        {
             workers.serve(Accepted::Quic(Box::new(knock)), listener.clone(), worker);
         }
         tokio::task::coop::consume_budget().await;
