@@ -18,7 +18,7 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use sha2::{Digest, Sha256};
 use tokio::sync::Semaphore;
 
-use crate::{config, exchange::Body, listener::Acceptor, observe::metrics, proxy::Proxy};
+use crate::{config, exchange::Body, listener::Acceptor, observe::metrics, proxy::Current};
 
 const MAX_CONNECTIONS: usize = 256;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -28,11 +28,11 @@ pub struct Admin {
     /// Digests are compared, so the time taken says nothing about the token.
     token: Option<[u8; 32]>,
     pub ready: AtomicBool,
-    proxy: Arc<Proxy>,
+    proxy: Current,
 }
 
 impl Admin {
-    pub fn new(config: &config::Admin, proxy: Arc<Proxy>) -> Self {
+    pub fn new(config: &config::Admin, proxy: Current) -> Self {
         let digest = |token| Sha256::digest(token).into();
         Self { token: config.token.as_ref().map(digest), ready: AtomicBool::new(false), proxy }
     }
@@ -75,7 +75,7 @@ impl Admin {
                 refusal
             }
             "/metrics" => {
-                self.proxy.upstreams().for_each(|upstream| upstream.publish());
+                self.proxy.load().upstreams().for_each(|upstream| upstream.publish());
                 let mut page = text(StatusCode::OK, metrics::render());
                 page.headers_mut()
                     .insert(CONTENT_TYPE, HeaderValue::from_static(prometheus::TEXT_FORMAT));

@@ -1,14 +1,16 @@
 //! The command line.
 
-use std::{
-    path::{Path, PathBuf},
-    process::ExitCode,
-};
+mod explain;
+
+use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::{author, config, observe, server::Gateway};
+use crate::{
+    author, config, observe,
+    server::{self, Generation},
+};
 
 /// An API gateway whose filters are sandboxed WebAssembly components.
 #[derive(Parser)]
@@ -20,10 +22,17 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Serve a config. SIGTERM drains and exits
-    Run { file: PathBuf },
+    /// Serve a config. SIGHUP reloads; SIGTERM drains and exits
+    Run {
+        file: PathBuf,
+        /// Also reload when the config, its includes, plugins, certificates or secret files change
+        #[arg(long)]
+        watch: bool,
+    },
     /// Load a config with its plugins and their settings, without binding
     Check { file: PathBuf },
+    /// Show which route a request takes, why earlier ones do not match, its filters and its upstream
+    Explain(explain::Options),
     /// Write, build, test and inspect filters
     #[command(subcommand)]
     Plugin(author::Command),
@@ -47,12 +56,11 @@ pub fn main() -> ExitCode {
 
 async fn execute(command: Command) -> Result<()> {
     match command {
-        Command::Run { file } => load(&file).await?.serve().await,
-        Command::Check { file } => load(&file).await.map(|_| println!("{}: ok", file.display())),
+        Command::Run { file, watch } => server::run(&file, watch).await,
+        Command::Explain(options) => explain::run(&options).await,
+        Command::Check { file } => {
+            Generation::first(&file).await.map(|_| println!("{}: ok", file.display()))
+        }
         Command::Plugin(command) => author::execute(command).await,
     }
-}
-
-async fn load(file: &Path) -> Result<Gateway> {
-    Gateway::load(config::load(file)?).await
 }

@@ -16,6 +16,7 @@ mod resilience;
 mod route;
 mod scalars;
 mod secrets;
+mod sources;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -38,6 +39,7 @@ pub use plugin::*;
 pub use quic::*;
 pub use resilience::*;
 pub use route::*;
+pub use sources::Stamp;
 pub use transport::*;
 pub use upstream::*;
 pub use value::*;
@@ -63,6 +65,11 @@ pub struct Config {
     pub default_filters: Vec<Filter>,
     /// The first match wins. Loading sorts them by `order`.
     pub routes: Vec<Route>,
+    /// The main file, and those that `${file:}` has read.
+    #[serde(skip)]
+    pub files: Vec<std::path::PathBuf>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
@@ -75,11 +82,19 @@ pub struct Runtime {
     pub compile_cache: bool,
     /// Where. Default: `$WITGATE_CACHE_DIR`, or `witgate` in the user's cache folder.
     pub cache_dir: Option<std::path::PathBuf>,
+    /// How long running exchanges get after SIGTERM.
+    pub drain_timeout: Period,
 }
 
 impl Default for Runtime {
     fn default() -> Self {
-        Self { workers: None, accept: Accept::default(), compile_cache: true, cache_dir: None }
+        Self {
+            workers: None,
+            accept: Accept::default(),
+            compile_cache: true,
+            cache_dir: None,
+            drain_timeout: Period::secs(30),
+        }
     }
 }
 

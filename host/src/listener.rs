@@ -84,6 +84,11 @@ impl Listener {
         self.capacity.admit(&self.entrance.name)
     }
 
+    /// Counts the connections that an earlier config's listener has admitted.
+    pub fn count_with(&mut self, former: &Self) {
+        self.capacity.count_with(&former.capacity);
+    }
+
     /// The port is known only once its listener is bound.
     pub fn redirect_to(&mut self, port: u16) {
         Arc::make_mut(&mut self.entrance).redirect_port = Some(port);

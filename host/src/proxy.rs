@@ -27,6 +27,9 @@ use report::Report;
 use route::Route;
 pub use tunnel::Tunnel;
 
+/// The proxy in force. Each request takes it anew, so open connections see a reload.
+pub type Current = Arc<arc_swap::ArcSwap<Proxy>>;
+
 /// A config compiled for serving. It never changes.
 pub struct Proxy {
     router: Router,
@@ -43,11 +46,12 @@ impl Proxy {
         runtime: &filter::Runtime,
         store: &Store,
         workers: usize,
+        previous: Option<&Self>,
     ) -> Result<Self, config::Errors> {
         let environment =
             Environment { workers, max_header_size: config.limits.max_header_size.bytes() };
         let router = Router::new(&config.routes)?;
-        let upstreams = Directory::new(config, environment)?;
+        let upstreams = Directory::new(config, environment, previous.map(|it| &it.upstreams))?;
         let (plugins, chains) =
             Plugins::load(config, Services { runtime, store, upstreams: &upstreams, environment })
                 .await?;
@@ -136,6 +140,10 @@ impl Proxy {
             FailureKind::NoUpstream
                 .because("the route has no `to`, and no filter replied or chose an upstream")
         })
+    }
+
+    pub fn router(&self) -> &Router {
+        &self.router
     }
 
     pub fn chains(&self) -> impl Iterator<Item = &filter::Chain> {

@@ -88,6 +88,18 @@ impl Router {
         self.choose(&Facts::for_routes(subject))
     }
 
+    /// As `find`, and for each route that was passed over, the keys of its `match` that fail.
+    pub fn explain(&self, subject: &Subject) -> (Result<Matched, Unroutable>, Vec<Vec<String>>) {
+        let facts = Facts::for_routes(subject);
+        let outcome = self.choose(&facts);
+        let passed_over = match &outcome {
+            Ok(matched) => matched.route,
+            Err(Unroutable::NoRoute) => self.conditions.len(),
+            Err(Unroutable::BadPath(_)) => 0,
+        };
+        (outcome, self.conditions.iter().take(passed_over).map(|it| it.misfits(&facts)).collect())
+    }
+
     fn choose(&self, facts: &Facts) -> Result<Matched, Unroutable> {
         let literal = facts.subject.path;
         let others = readings::others(literal).map_err(Unroutable::BadPath)?;

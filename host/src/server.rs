@@ -1,11 +1,14 @@
-//! Assembles a running gateway from a config.
+//! Runs a gateway: start, reloads and shutdown.
 
 mod accept;
+mod generation;
+mod posts;
 mod warm_up;
+mod watch;
 mod workers;
 
 use std::{
-    num::NonZeroUsize,
+    path::Path,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
@@ -15,143 +18,161 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{
     admin::Admin,
-    config::{self, Bind, Config},
+    config::{self, Config},
     filter,
-    listener::{Listener, Socket},
-    observe,
-    proxy::Proxy,
-    store::Store,
+    listener::Socket,
+    observe::{self, metrics},
+    proxy::Current,
 };
+use generation::Foundation;
+pub use generation::Generation;
+use posts::Posts;
+use warm_up::Background;
+use watch::Watcher;
 use workers::Workers;
 
 const TIDY_INTERVAL: Duration = Duration::from_secs(1);
-const DRAIN_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A gateway with everything loaded and checked, and nothing bound.
-pub struct Gateway {
+/// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
+pub async fn run(file: &Path, watch: bool) -> Result<()> {
+    raise_file_limit();
+    // Before loading, so that an early SIGHUP does not end the process.
+    let mut hangup = signal(SignalKind::hangup())?;
+    let generation = Generation::first(file).await?;
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut watcher = Watcher::new(watch, &generation.config);
+    let mut gateway = Gateway::start(generation).await?;
+
+    let reloading = async {
+        loop {
+            tokio::select! {
+                _ = hangup.recv() => watcher.note(&gateway.config),
+                () = watcher.changed(&gateway.config) => {}
+            }
+            report(gateway.reload(file).await);
+            watcher.follow(&gateway.config);
+        }
+    };
+    tokio::select! {
+        () = reloading => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    tokio::select! {
+        () = gateway.drain() => {}
+        _ = interrupt.recv() => {}
+    }
+    Ok(())
+}
+
+struct Gateway {
+    foundation: Arc<Foundation>,
     config: Config,
-    workers: usize,
-    listeners: Vec<Listener>,
-    store: Store,
-    proxy: Arc<Proxy>,
+    /// The parts of the first config that only a restart can change.
+    fixed: (config::Runtime, Option<config::Admin>),
+    proxy: Current,
+    workers: Arc<Workers>,
+    posts: Posts,
+    background: Background,
+    admin: Option<(Arc<Admin>, Socket)>,
 }
 
 impl Gateway {
-    pub async fn load(config: Config) -> Result<Self> {
-        let cores = || std::thread::available_parallelism().ok();
-        let workers = config.runtime.workers.or_else(cores).map_or(1, NonZeroUsize::get);
-        let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
-        let listeners = listeners.collect::<Result<_, _>>()?;
-        let runtime = filter::Runtime::new(&config.runtime)?;
-        let store = Store::default();
-        let proxy = Arc::new(Proxy::build(&config, &runtime, &store, workers).await?);
-        Ok(Self { config, workers, listeners, store, proxy })
+    async fn start(generation: Generation) -> Result<Self> {
+        let Generation { foundation, config, listeners, proxy } = generation;
+        let proxy = Arc::new(arc_swap::ArcSwap::new(proxy));
+        let workers = Arc::new(Workers::start(foundation.workers, proxy.clone())?);
+        let mut posts = Posts::new(config.runtime.accept, workers.clone())?;
+        let plan = posts.plan(&config, listeners)?;
+        let admin = config.admin.as_ref().map(|admin| start_admin(admin, &proxy)).transpose()?;
+        observe::access::start(foundation.workers);
+        let background =
+            Background::start(&proxy.load(), workers.runtimes().cloned().collect(), None);
+        background.names_resolved().await;
+        // Before warming up, since one of our own listeners may be an upstream.
+        posts.apply(plan);
+        background.warm().await;
+        tokio::spawn(tidy(proxy.clone(), foundation.clone()));
+        admin.iter().for_each(|(admin, _)| admin.ready.store(true, Relaxed));
+        tracing::info!(workers = foundation.workers, "ready");
+        let fixed = (config.runtime.clone(), config.admin.clone());
+        Ok(Self { foundation, config, fixed, proxy, workers, posts, background, admin })
     }
 
-    /// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
-    pub async fn serve(mut self) -> Result<()> {
-        raise_file_limit();
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let sockets = self.bind()?;
-        let admin =
-            self.config.admin.as_ref().map(|admin| start_admin(admin, &self.proxy)).transpose()?;
-        observe::access::start(self.workers);
-        let workers = Arc::new(Workers::start(self.workers, self.proxy.clone())?);
-        let background =
-            warm_up::Background::start(&self.proxy, workers.runtimes().cloned().collect());
+    /// Everything that can fail comes before anything changes.
+    async fn reload(&mut self, file: &Path) -> Result<()> {
+        let next = Generation::next(file, self.foundation.clone(), self.proxy.load_full()).await?;
+        let plan = self.posts.plan(&next.config, next.listeners)?;
+        let background = Background::start(
+            &next.proxy,
+            self.workers.runtimes().cloned().collect(),
+            Some(&self.background),
+        );
         background.names_resolved().await;
-        let mut accepting = accept::Accepting::new(self.config.runtime.accept, workers.clone())?;
-        for (((name, config), listener), sockets) in
-            self.config.listeners.iter().zip(self.listeners).zip(&sockets)
-        {
-            for socket in sockets {
-                accepting.add(socket, &Arc::new(listener.on(socket)))?;
-                announce(name, socket, &config.origin);
-            }
-        }
         background.warm().await;
-        admin.iter().for_each(|(admin, _)| admin.ready.store(true, Relaxed));
-        tracing::info!(workers = self.workers, "ready");
 
-        let mut tidy = tokio::time::interval(TIDY_INTERVAL);
-        loop {
-            tokio::select! {
-                _ = tidy.tick() => { self.proxy.tidy(); self.store.tidy(); }
-                _ = terminate.recv() => break,
-                _ = interrupt.recv() => break,
+        self.proxy.store(next.proxy);
+        self.posts.apply(plan);
+        (self.config, self.background) = (next.config, background);
+        self.foundation.runtime.forget_unused();
+        let runtime = config::Runtime {
+            drain_timeout: self.fixed.0.drain_timeout,
+            ..self.config.runtime.clone()
+        };
+        for (section, differs) in
+            [("runtime", runtime != self.fixed.0), ("admin", self.config.admin != self.fixed.1)]
+        {
+            if differs {
+                tracing::warn!("the change to `{section}` needs a restart");
             }
-        }
-        admin.iter().for_each(|(admin, _)| admin.ready.store(false, Relaxed));
-        tracing::info!("draining");
-        drop((accepting, sockets));
-        tokio::select! {
-            () = async { workers.drain().await; filter::ends_finished().await } => {}
-            () = tokio::time::sleep(DRAIN_TIMEOUT) => tracing::warn!("cutting the connections that are still open"),
-            _ = interrupt.recv() => {}
         }
         Ok(())
     }
 
-    /// Each listener's sockets, in the config's order.
-    fn bind(&mut self) -> Result<Vec<Vec<Socket>>, config::Error> {
-        let listeners = &self.config.listeners;
-        let all = || listeners.values().flat_map(|listener| listener.bind.iter());
-        let has_ipv4 = |port| {
-            all().any(|it| matches!(it, Bind::Tcp(it) if it.is_ipv4() && Some(it.port()) == port))
+    async fn drain(&mut self) {
+        self.admin.iter().for_each(|(admin, _)| admin.ready.store(false, Relaxed));
+        tracing::info!("draining");
+        self.posts.close();
+        let finished = async {
+            self.workers.drained().await;
+            filter::ends_finished().await;
         };
-        let mut sockets: Vec<Vec<_>> = Vec::new();
-        for listener in listeners.values() {
-            let bound = listener.bind.iter().map(|address| {
-                bind(address, has_ipv4(port(address)), listener.http3, &listener.origin)
-            });
-            sockets.push(bound.collect::<Result<_, _>>()?);
+        if tokio::time::timeout(self.config.runtime.drain_timeout.0, finished).await.is_err() {
+            tracing::warn!(
+                "cutting the connections that are still open after runtime.drain_timeout"
+            );
         }
-        for (config, listener) in listeners.values().zip(&mut self.listeners) {
-            let target = config
-                .redirect_to_https
-                .as_ref()
-                .and_then(|name| sockets.get(listeners.get_index_of(name)?));
-            if let Some(port) =
-                target.into_iter().flatten().find_map(|socket| port(&socket.address))
-            {
-                listener.redirect_to(port);
+    }
+}
+
+fn report(outcome: Result<()>) {
+    metrics::RELOADS.with_label_values(&[if outcome.is_ok() { "ok" } else { "failed" }]).inc();
+    match outcome {
+        Ok(()) => tracing::info!("reloaded"),
+        Err(error) => {
+            for line in format!("{error:#}").lines() {
+                tracing::error!("reload failed, so the old config goes on serving: {line}");
             }
         }
-        Ok(sockets)
+    }
+}
+
+async fn tidy(proxy: Current, foundation: Arc<Foundation>) {
+    loop {
+        tokio::time::sleep(TIDY_INTERVAL).await;
+        proxy.load().tidy();
+        foundation.store.tidy();
     }
 }
 
 /// It runs on the calling thread, so it answers however busy the workers are.
-fn start_admin(config: &config::Admin, proxy: &Arc<Proxy>) -> Result<(Arc<Admin>, Socket)> {
-    let socket = bind(&config.bind, false, false, &config.origin)?;
+fn start_admin(config: &config::Admin, proxy: &Current) -> Result<(Arc<Admin>, Socket)> {
+    let socket = posts::bind(&config.bind, false, false, &config.origin)?;
     let admin = Arc::new(Admin::new(config, proxy.clone()));
     tokio::spawn(admin.clone().serve(socket.acceptor()?));
-    announce("admin", &socket, &config.origin);
+    posts::announce("admin", &socket, &config.origin);
     Ok((admin, socket))
-}
-
-fn bind(
-    address: &Bind,
-    beside_ipv4: bool,
-    with_udp: bool,
-    section: &config::Origin,
-) -> Result<Socket, config::Error> {
-    let bind = if with_udp { Socket::bind_with_udp } else { Socket::bind };
-    bind(address, beside_ipv4)
-        .map_err(|error| section.key("bind").error(format_args!("cannot bind {address}: {error}")))
-}
-
-fn announce(listener: &str, socket: &Socket, section: &config::Origin) {
-    let address = section.redact(&socket.address.to_string());
-    tracing::info!(%listener, %address, "listening");
-}
-
-fn port(address: &Bind) -> Option<u16> {
-    match address {
-        Bind::Tcp(address) => Some(address.port()),
-        Bind::Unix(_) => None,
-    }
 }
 
 /// The usual soft limit of 1024 descriptors is a few hundred exchanges.

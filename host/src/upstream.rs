@@ -35,7 +35,7 @@ use http::Method;
 use parking_lot::Mutex;
 
 use crate::{
-    config::{self, Retry},
+    config::{self, Retry, Stamp},
     exchange::{Body, Failure, RequestHead, Resend, ResponseHead, ServerNames, SharedExchange},
     observe::connections::Observer,
     transport::Dialer,
@@ -78,6 +78,8 @@ pub struct Upstream {
     balancer: Balancer,
     breaker: Option<Breaker>,
     budget: Mutex<retry::Budget>,
+    /// Of its certificates, when they were read.
+    stamps: Vec<Stamp>,
 }
 
 /// Whose request it is. Each attempt takes a copy of its head.
@@ -100,12 +102,17 @@ fn now() -> Duration {
     tokio::time::Instant::now().into_std().saturating_duration_since(*START)
 }
 
+fn stamps(config: &config::Upstream) -> Vec<Stamp> {
+    config.tls.files().map(|path| Stamp::of(path)).collect()
+}
+
 impl Upstream {
     fn new(
         name: &str,
         config: config::Upstream,
         environment: Environment,
     ) -> Result<Self, config::Error> {
+        let stamps = stamps(&config);
         let dialer = Dialer::new(&config, Arc::new(Observer::new(name)))?;
         let shared = Arc::new(Shared { config, environment, dialer });
         Ok(Self {
@@ -113,8 +120,15 @@ impl Upstream {
             balancer: Balancer::new(&shared.config.balance, environment.workers),
             breaker: shared.config.breaker.0.as_ref().map(|config| Breaker::new(name, config)),
             budget: Mutex::default(),
+            stamps,
             shared,
         })
+    }
+
+    fn is_made_from(&self, config: &config::Upstream, environment: Environment) -> bool {
+        self.shared.config == *config
+            && self.shared.environment == environment
+            && self.stamps == stamps(config)
     }
 
     pub fn observer(&self) -> &Observer {

@@ -125,7 +125,7 @@ impl Gateway {
 
     /// A file beside the config.
     pub fn path(&self, name: &str) -> PathBuf {
-        self.setup.folder.path().join(name)
+        self.setup.path(name)
     }
 
     pub fn pid(&self) -> u32 {

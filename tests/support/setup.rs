@@ -19,6 +19,7 @@ const BINARY: &str = env!("CARGO_BIN_EXE_witgate");
 pub struct Setup {
     yaml: String,
     env: Vec<(String, String)>,
+    arguments: Vec<String>,
     descriptors: Option<u32>,
     pub(super) folder: TempDir,
 }
@@ -35,7 +36,8 @@ impl Setup {
         if yaml.contains("$plugins") {
             yaml = yaml.replace("$plugins", plugins().to_str().unwrap());
         }
-        Self { yaml, env: Vec::new(), descriptors: None, folder }.quic_certificates()
+        Self { yaml, env: Vec::new(), arguments: Vec::new(), descriptors: None, folder }
+            .quic_certificates()
     }
 
     /// Replaces `$name` in the YAML.
@@ -55,6 +57,17 @@ impl Setup {
     pub fn env(mut self, name: &str, value: &str) -> Self {
         self.env.push((name.into(), value.into()));
         self
+    }
+
+    /// They follow the config's name.
+    pub fn arguments(mut self, arguments: &[&str]) -> Self {
+        self.arguments.extend(arguments.iter().map(|argument| argument.to_string()));
+        self
+    }
+
+    /// A file beside the config.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
     }
 
     /// Sets both the soft and the hard `RLIMIT_NOFILE`.
@@ -84,7 +97,7 @@ impl Setup {
             fs::write(&path, &self.yaml).unwrap();
         }
         let mut command = self.descriptors.map_or_else(witgate, witgate_with_descriptors);
-        command.arg(subcommand).arg(path).envs(self.env.iter().cloned());
+        command.arg(subcommand).arg(path).args(&self.arguments).envs(self.env.iter().cloned());
         command
     }
 }

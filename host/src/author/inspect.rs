@@ -20,7 +20,11 @@ pub async fn run(file: &Path, settings: &str) -> Result<()> {
     match rig.assemble(Trial { settings, ..Trial::default() }).await {
         Ok(proxy) => println!(
             "hooks:     {}",
-            proxy.chains().flat_map(|chain| chain.hook_names()).collect::<Vec<_>>().join(", ")
+            proxy
+                .chains()
+                .flat_map(|chain| chain.outline().flat_map(|(hooks, _)| hooks))
+                .collect::<Vec<_>>()
+                .join(", ")
         ),
         Err(refusal) => println!("hooks:     depend on --settings ({refusal})"),
     }

@@ -43,8 +43,14 @@ impl Rig {
 
     /// Whether the plugin fits the contract and starts within the default limits.
     pub async fn check(&self) -> Result<()> {
-        Proxy::build(&self.config(config::Plugin::default()), &self.runtime, &Store::default(), 1)
-            .await?;
+        Proxy::build(
+            &self.config(config::Plugin::default()),
+            &self.runtime,
+            &Store::default(),
+            1,
+            None,
+        )
+        .await?;
         Ok(())
     }
 
@@ -71,7 +77,7 @@ impl Rig {
             to: Some(To(vec![(Destination::Upstream(DEFAULT_UPSTREAM.to_owned()), 1)])),
             ..Route::default()
         });
-        Proxy::build(&config, &self.runtime, &Store::default(), 1).await
+        Proxy::build(&config, &self.runtime, &Store::default(), 1, None).await
     }
 
     fn config(&self, plugin: config::Plugin) -> Config {

@@ -7,7 +7,9 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{
     Bind, Certificate, Config, Destination, Error, Errors, Filter, Listener, Origin, Place, Plugin,
-    Route, ServerUrl, Upstream, check, de, did_you_mean, files, secrets::Env, tree::Node,
+    Route, ServerUrl, Upstream, check, de, did_you_mean, files,
+    secrets::{Env, Secrets},
+    tree::Node,
 };
 
 /// What an included file may hold.
@@ -25,7 +27,7 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Origin), Errors> {
 }
 
 pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
-    let secrets = Arc::default();
+    let secrets = Arc::<Secrets>::default();
     let main = files::open(path, &secrets, env)?;
     let mut loader = Loader::default();
     loader.main_file(&main);
@@ -48,6 +50,8 @@ pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
     if errors.is_empty() {
         errors = check::all(&config, &main);
     }
+    config.files = secrets.files.read().iter().cloned().chain([path.to_owned()]).collect();
+    config.origin = main;
     config.routes.sort_by_key(|route| route.order);
     if errors.is_empty() { Ok(config) } else { Err(Errors(errors)) }
 }

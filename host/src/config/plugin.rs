@@ -64,7 +64,7 @@ impl Default for Plugin {
 }
 
 /// Whether exchanges may share an instance, and so its memory.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Isolation {
     Shared,

@@ -1,6 +1,10 @@
 //! Replaces `${env:}` and `${file:}`, and keeps what they gave out of messages.
 
-use std::{collections::HashSet, ffi::OsString, path::Path};
+use std::{
+    collections::HashSet,
+    ffi::OsString,
+    path::{Path, PathBuf},
+};
 
 use parking_lot::RwLock;
 
@@ -16,7 +20,11 @@ pub(super) type Env<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Every substituted value of one configuration, in each spelling that a message may use.
 #[derive(Default)]
-pub(super) struct Secrets(RwLock<HashSet<String>>);
+pub(super) struct Secrets {
+    values: RwLock<HashSet<String>>,
+    /// Those that `${file:}` has read.
+    pub files: RwLock<Vec<PathBuf>>,
+}
 
 impl Secrets {
     /// Replaces the references in a scalar. Files are relative to `directory`.
@@ -36,7 +44,11 @@ impl Secrets {
                 .ok_or_else(|| format!("`${{{source}:` has no closing `}}`"))?;
             let value = match source {
                 "env" => variable(argument, env)?,
-                _ => Substitute::Secret(file(&directory.join(argument))?),
+                _ => {
+                    let path = directory.join(argument);
+                    self.files.write().push(path.clone());
+                    Substitute::Secret(file(&path)?)
+                }
             };
             match value {
                 Substitute::Default(value) => {
@@ -74,13 +86,15 @@ impl Secrets {
         let escaped = [format!("{value:?}"), serde_json::Value::from(value).to_string()];
         let escaped = escaped.iter().filter_map(|text| text.strip_prefix('"')?.strip_suffix('"'));
         let spellings = escaped.chain([value]).chain(value.lines().map(str::trim));
-        self.0.write().extend(spellings.filter(|s| !s.is_empty()).map(str::to_ascii_lowercase));
+        self.values
+            .write()
+            .extend(spellings.filter(|s| !s.is_empty()).map(str::to_ascii_lowercase));
     }
 
     pub fn redact(&self, message: &str) -> String {
         let folded = message.to_ascii_lowercase();
         let mut spans = Vec::new();
-        for secret in self.0.read().iter() {
+        for secret in self.values.read().iter() {
             let found = folded.match_indices(secret).map(|(at, text)| (at, at + text.len()));
             spans.extend(found.filter(|&(start, end)| is_disclosure(message, start, end)));
         }

@@ -57,9 +57,14 @@ impl Chain {
             .collect()
     }
 
-    pub fn hook_names(&self) -> impl Iterator<Item = &'static str> {
-        let hooks = [Hook::Pre, Hook::Route, Hook::Error, Hook::Post, Hook::End].into_iter();
-        hooks.filter(|hook| self.phases.contains(hook.phase())).map(Hook::name)
+    /// Each filter's hooks, and its `when`.
+    pub fn outline(&self) -> impl Iterator<Item = (Vec<&'static str>, Option<&Conditions>)> {
+        let hooks = [Hook::Pre, Hook::Route, Hook::Error, Hook::Post, Hook::End];
+        self.filters.iter().map(move |filter| {
+            let wanted =
+                hooks.iter().filter(|hook| filter.declaration.phases.contains(hook.phase()));
+            (wanted.map(|hook| hook.name()).collect(), filter.when.as_deref())
+        })
     }
 
     pub fn wants_end(&self) -> bool {

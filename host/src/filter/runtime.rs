@@ -1,6 +1,6 @@
 //! The WebAssembly engines, and turning a file into code that is ready to instantiate.
 
-use std::{borrow::Cow, io, sync::OnceLock, time::Instant};
+use std::{borrow::Cow, collections::HashMap, io, sync::OnceLock, time::Instant};
 
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
@@ -41,9 +41,14 @@ pub struct Runtime {
     /// of address space, so it is made only on demand, and may fail to be.
     slotted: OnceLock<Option<Linker<Guest>>>,
     cache: Option<Cache>,
-    /// The latest plugin, by digest: its author loads it once for each test case.
-    latest: Mutex<Option<(String, Isolation, InstancePre<Guest>)>>,
+    /// By digest, so that a reload compiles only what has changed.
+    prepared: Mutex<HashMap<(String, Isolation), Prepared>>,
     pub(super) ticker: Ticker,
+}
+
+struct Prepared {
+    code: InstancePre<Guest>,
+    is_used: bool,
 }
 
 /// A plugin's file.
@@ -95,7 +100,7 @@ impl Runtime {
         ticker.add(reusing.engine());
         let cache =
             config.compile_cache.then(|| Cache::open(config.cache_dir.as_deref())).flatten();
-        Ok(Self { reusing, slotted: OnceLock::new(), cache, latest: Mutex::default(), ticker })
+        Ok(Self { reusing, slotted: OnceLock::new(), cache, prepared: Mutex::default(), ticker })
     }
 
     pub(super) fn prepare(
@@ -104,10 +109,10 @@ impl Runtime {
         wasm: &Wasm,
         isolation: Isolation,
     ) -> wasmtime::Result<InstancePre<Guest>> {
-        if let Some((digest, kind, code)) = &*self.latest.lock()
-            && (digest, *kind) == (&wasm.sha256, isolation)
-        {
-            return Ok(code.clone());
+        let key = (wasm.sha256.clone(), isolation);
+        if let Some(prepared) = self.prepared.lock().get_mut(&key) {
+            prepared.is_used = true;
+            return Ok(prepared.code.clone());
         }
         let compiled = self.compile(name, wasm)?;
         let slotted = (isolation == Isolation::Request).then(|| self.slotted()).flatten();
@@ -120,8 +125,13 @@ impl Runtime {
         let code = linker
             .instantiate_pre(&component)
             .context("it imports what the gateway does not offer")?;
-        *self.latest.lock() = Some((wasm.sha256.clone(), isolation, code.clone()));
+        self.prepared.lock().insert(key, Prepared { code: code.clone(), is_used: true });
         Ok(code)
+    }
+
+    /// Drops the code that no config has asked for since the last call.
+    pub fn forget_unused(&self) {
+        self.prepared.lock().retain(|_, prepared| std::mem::take(&mut prepared.is_used));
     }
 
     pub fn shape(&self, wasm: &Wasm) -> wasmtime::Result<Shape> {

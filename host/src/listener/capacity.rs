@@ -42,6 +42,10 @@ impl Capacity {
         }
     }
 
+    pub fn count_with(&mut self, former: &Self) {
+        self.open = former.open.clone();
+    }
+
     pub fn admit(&self, listener: &str) -> Option<Place> {
         let take = |open: &AtomicUsize, max, setting| {
             let taken = open.fetch_update(Relaxed, Relaxed, |it| (it < max).then_some(it + 1));

@@ -22,7 +22,7 @@ use super::{
 use crate::{
     exchange::{Connection, describe, headers},
     observe::Throttle,
-    proxy::Proxy,
+    proxy::Current,
     transport::{Stream, tap_client},
 };
 
@@ -48,7 +48,7 @@ pub async fn serve(
     accepted: Accepted,
     _place: Place,
     listener: Arc<Listener>,
-    proxy: Arc<Proxy>,
+    proxy: Current,
     mut draining: watch::Receiver<bool>,
 ) {
     if let Accepted::Quic(knock) = accepted {
@@ -113,7 +113,7 @@ pub async fn serve(
 async fn open(
     accepted: Accepted,
     listener: &Listener,
-    proxy: Arc<Proxy>,
+    proxy: Current,
 ) -> Result<(Wire, bool, Service), Box<dyn Error + Send + Sync>> {
     let (stream, peer) = accepted.register()?;
     let (mut stream, peer) = proxy_protocol::receive(stream, peer, listener).await?;

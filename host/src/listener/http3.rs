@@ -16,7 +16,7 @@ use tokio::{
 use super::{Knock, Listener, tls};
 use crate::{
     exchange::{Connection, TlsSession},
-    proxy::Proxy,
+    proxy::Current,
     transport::{Meter, http3::Server},
 };
 
@@ -29,7 +29,7 @@ const LAST_CALL: Duration = Duration::from_secs(1);
 /// What the exchanges of one connection share.
 struct Surroundings {
     listener: Arc<Listener>,
-    proxy: Arc<Proxy>,
+    proxy: Current,
     connection: Arc<Connection>,
 }
 
@@ -37,7 +37,7 @@ struct Surroundings {
 pub async fn serve(
     knock: Knock,
     listener: Arc<Listener>,
-    proxy: Arc<Proxy>,
+    proxy: Current,
     mut draining: watch::Receiver<bool>,
 ) {
     if *draining.borrow() {

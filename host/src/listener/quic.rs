@@ -93,6 +93,11 @@ impl Listener {
         Self { alt_svc: offer.and_then(|offer| HeaderValue::try_from(offer).ok()), ..self.clone() }
     }
 
+    /// Gives a running endpoint this listener's certificates.
+    pub fn configure(&self, endpoint: &quinn::Endpoint) {
+        endpoint.set_server_config(self.quic.clone());
+    }
+
     /// Registers the UDP socket, if there is one, with the current thread's runtime.
     pub fn quic_endpoint(&self, socket: &Socket) -> io::Result<Option<quinn::Endpoint>> {
         let Some(udp) = &socket.udp else { return Ok(None) };

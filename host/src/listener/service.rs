@@ -21,11 +21,11 @@ use super::{
 };
 use crate::{
     exchange::{Body, Connection, Failure, FailureKind, describe},
-    proxy::{Proxy, Reply, Tunnel},
+    proxy::{Current, Reply, Tunnel},
 };
 
 pub struct Service {
-    pub proxy: Arc<Proxy>,
+    pub proxy: Current,
     pub connection: Arc<Connection>,
     pub activity: Activity,
     /// Waits here while its 101 is sent.
@@ -40,7 +40,7 @@ impl hyper::service::Service<Request<Incoming>> for Service {
 
     fn call(&self, request: Request<Incoming>) -> Self::Future {
         let busy = self.activity.begin_exchange();
-        let (proxy, connection) = (self.proxy.clone(), self.connection.clone());
+        let (proxy, connection) = (self.proxy.load_full(), self.connection.clone());
         let tunnel = request.headers().contains_key(UPGRADE).then(|| self.tunnel.clone());
         let alt_svc = self.alt_svc.clone();
         let is_http2 = request.version() == Version::HTTP_2;

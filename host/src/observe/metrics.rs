@@ -14,6 +14,13 @@ pub static PLUGIN_FAILURES: LazyLock<IntCounterVec> = LazyLock::new(|| {
     ))
 });
 
+pub static RELOADS: LazyLock<IntCounterVec> = LazyLock::new(|| {
+    built_in(IntCounterVec::new(
+        Opts::new("witgate_reloads_total", "Reloads of the config."),
+        &["result"],
+    ))
+});
+
 pub fn register<M: Collector + Clone + 'static>(
     metric: prometheus::Result<M>,
 ) -> prometheus::Result<M> {

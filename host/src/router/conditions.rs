@@ -75,6 +75,29 @@ pub(super) enum Condition {
 }
 
 impl Condition {
+    /// Its key under `match`.
+    fn key(&self) -> String {
+        let key = match self {
+            Self::Methods(_) => "methods",
+            Self::Listener(_) => "listener",
+            Self::Path(_) => "path",
+            Self::Host(_) => "host",
+            Self::Client(_) => "client",
+            Self::After(_) => "after",
+            Self::Before(_) => "before",
+            Self::Split(_) => "split",
+            Self::Field(field) => {
+                let source = match field.source {
+                    Source::Header => "headers",
+                    Source::Query => "query",
+                    Source::Cookie => "cookies",
+                };
+                return format!("{source}.{}", field.name.escape_ascii());
+            }
+        };
+        key.to_owned()
+    }
+
     /// `path` is one reading of the request's path.
     fn fits(&self, facts: &Facts, path: &str) -> bool {
         let subject = facts.subject;
@@ -172,6 +195,11 @@ impl Conditions {
     /// Whether all hold for one reading of the path.
     pub(super) fn fit(&self, facts: &Facts, path: &str) -> bool {
         self.each().all(|condition| condition.fits(facts, path))
+    }
+
+    /// The keys of those that do not hold for the path as it is spelled.
+    pub(super) fn misfits(&self, facts: &Facts) -> Vec<String> {
+        self.each().filter(|it| !it.fits(facts, facts.subject.path)).map(Condition::key).collect()
     }
 
     /// What the first path pattern and the first host pattern that fit capture.

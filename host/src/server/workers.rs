@@ -6,26 +6,26 @@ use tokio::{runtime::Handle, sync::watch};
 
 use crate::{
     listener::{self, Accepted, Listener},
-    proxy::Proxy,
+    proxy::Current,
     worker,
 };
 
 pub struct Workers {
     workers: Vec<Worker>,
-    proxy: Arc<Proxy>,
+    proxy: Current,
 }
 
 struct Worker {
     runtime: Handle,
     /// Each connection holds a receiver, so their count is the worker's load.
-    draining: watch::Sender<bool>,
+    connections: watch::Sender<()>,
 }
 
 impl Workers {
-    pub fn start(count: usize, proxy: Arc<Proxy>) -> io::Result<Self> {
+    pub fn start(count: usize, proxy: Current) -> io::Result<Self> {
         let start = |index| {
             let runtime = spawn_runtime(format!("worker-{index}"), index)?;
-            Ok(Worker { runtime, draining: watch::Sender::new(false) })
+            Ok(Worker { runtime, connections: watch::Sender::new(()) })
         };
         Ok(Self { workers: (0..count).map(start).collect::<io::Result<_>>()?, proxy })
     }
@@ -36,29 +36,30 @@ impl Workers {
 
     /// Gives a connection to the worker with the fewest, and to `preferred` among equals.
     /// Whichever worker wakes first accepts a whole burst, and must not keep it all.
-    pub fn serve(&self, accepted: Accepted, listener: Arc<Listener>, preferred: Option<usize>) {
+    pub fn serve(
+        &self,
+        accepted: Accepted,
+        listener: Arc<Listener>,
+        draining: watch::Receiver<bool>,
+        preferred: Option<usize>,
+    ) {
         let Some(place) = listener.admit() else { return };
         let load = |(index, worker): &(usize, &Worker)| {
-            (worker.draining.receiver_count(), Some(*index) != preferred)
+            (worker.connections.receiver_count(), Some(*index) != preferred)
         };
         if let Some((_, worker)) = self.workers.iter().enumerate().min_by_key(load) {
-            worker.runtime.spawn(listener::serve(
-                accepted,
-                place,
-                listener,
-                self.proxy.clone(),
-                worker.draining.subscribe(),
-            ));
+            let (counted, proxy) = (worker.connections.subscribe(), self.proxy.clone());
+            worker.runtime.spawn(async move {
+                listener::serve(accepted, place, listener, proxy, draining).await;
+                drop(counted);
+            });
         }
     }
 
-    /// Asks every connection to close after its current exchanges, and waits for that.
-    pub async fn drain(&self) {
+    /// Waits until no connection is left.
+    pub async fn drained(&self) {
         for worker in &self.workers {
-            worker.draining.send_replace(true);
-        }
-        for worker in &self.workers {
-            worker.draining.closed().await;
+            worker.connections.closed().await;
         }
         // An HTTP/2 exchange's task can outlive its connection by a moment.
         tokio::time::sleep(Duration::from_millis(10)).await;

@@ -17,10 +17,24 @@ pub struct Directory {
 type Upstreams<'a> = HashMap<&'a str, Arc<Upstream>>;
 
 impl Directory {
-    pub fn new(config: &Config, environment: Environment) -> Result<Self, config::Error> {
+    /// An upstream that has not changed since `previous` is kept, with its connections and health.
+    pub fn new(
+        config: &Config,
+        environment: Environment,
+        previous: Option<&Self>,
+    ) -> Result<Self, config::Error> {
+        let obtain =
+            |name: &str, settings: config::Upstream, former: Option<&Arc<Target>>| match former
+                .map(|it| &it.upstream)
+                .filter(|it| it.is_made_from(&settings, environment))
+            {
+                Some(unchanged) => Ok(unchanged.clone()),
+                None => Upstream::new(name, settings, environment).map(Arc::new),
+            };
         let mut upstreams = Upstreams::new();
         for (name, upstream) in &config.upstreams {
-            upstreams.insert(name, Arc::new(Upstream::new(name, upstream.clone(), environment)?));
+            let former = previous.and_then(|it| it.named(name));
+            upstreams.insert(name, obtain(name, upstream.clone(), former)?);
         }
         let target = |upstream: Arc<Upstream>| {
             let config::Upstream { fallback, origin, .. } = &upstream.shared.config;
@@ -47,10 +61,8 @@ impl Directory {
                     name if name == url.to_string() => name,
                     hidden => format!("{hidden}#{}", directory.by_url.len() + 1),
                 };
-                directory.by_url.insert(
-                    url.clone(),
-                    target(Arc::new(Upstream::new(&name, settings, environment)?))?,
-                );
+                let former = previous.and_then(|it| it.by_url.get(url));
+                directory.by_url.insert(url.clone(), target(obtain(&name, settings, former)?)?);
             }
         }
         Ok(directory)

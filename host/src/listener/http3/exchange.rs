@@ -69,6 +69,7 @@ async fn respond(
         true => Body::empty(),
         false => Body::stream(Upload::new(body, on_first_read, hand_back)),
     });
+    let proxy = proxy.load_full();
     let mut handling = pin!(proxy.handle(connection.clone(), request));
     let response = tokio::select! {
         biased;

@@ -1,0 +1,71 @@
+//! One config, with everything loaded and checked, and nothing bound.
+
+use std::{num::NonZeroUsize, path::Path, sync::Arc};
+
+use anyhow::Result;
+
+use crate::{
+    config::{self, Config},
+    filter,
+    listener::Listener,
+    proxy::Proxy,
+    store::Store,
+};
+
+/// What lasts for the life of the process.
+pub(super) struct Foundation {
+    pub workers: usize,
+    pub runtime: filter::Runtime,
+    pub store: Store,
+}
+
+pub struct Generation {
+    pub(super) foundation: Arc<Foundation>,
+    pub config: Config,
+    /// In the config's order.
+    pub(super) listeners: Vec<Listener>,
+    pub proxy: Arc<Proxy>,
+}
+
+impl Generation {
+    pub async fn first(file: &Path) -> Result<Self> {
+        let config = config::load(file)?;
+        let cores = || std::thread::available_parallelism().ok();
+        let foundation = Foundation {
+            workers: config.runtime.workers.or_else(cores).map_or(1, NonZeroUsize::get),
+            runtime: filter::Runtime::new(&config.runtime)?,
+            store: Store::default(),
+        };
+        Self::build(config, Arc::new(foundation), None).await
+    }
+
+    /// Built on a thread of its own: a compile takes seconds, and the calling thread answers
+    /// the probes and checks the servers' health.
+    pub(super) async fn next(
+        file: &Path,
+        foundation: Arc<Foundation>,
+        previous: Arc<Proxy>,
+    ) -> Result<Self> {
+        let (file, (sender, built)) = (file.to_owned(), tokio::sync::oneshot::channel());
+        let build = move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            runtime.block_on(Self::build(config::load(&file)?, foundation, Some(&previous)))
+        };
+        std::thread::Builder::new()
+            .name("reload".into())
+            .spawn(move || sender.send(build()).is_ok())?;
+        built.await?
+    }
+
+    async fn build(
+        config: Config,
+        foundation: Arc<Foundation>,
+        previous: Option<&Proxy>,
+    ) -> Result<Self> {
+        let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
+        let listeners = listeners.collect::<Result<_, _>>()?;
+        let Foundation { workers, runtime, store } = &*foundation;
+        let proxy = Arc::new(Proxy::build(&config, runtime, store, *workers, previous).await?);
+        Ok(Self { foundation, config, listeners, proxy })
+    }
+}
