@@ -135,3 +135,38 @@ async fn the_access_log_can_be_turned_off() {
     assert_eq!(gateway.exit().await, Some(0));
     assert_eq!(gateway.accesses().len(), 0);
 }
+
+#[tokio::test]
+async fn habits_from_other_gateways_are_errors_with_a_hint() {
+    let same_address = "admin: { bind: '127.0.0.1:9' }\nlisteners: { a: { bind: '127.0.0.1:9' } }";
+    for (yaml, hint) in [
+        ("routes: [{ to: 'http://127.0.0.1:9/users/{id}' }]", "the `rewrite` filter"),
+        ("routes: [{ match: { path: '^/api/(.*)$' }, filters: [respond] }]", "not a regex"),
+        (same_address, "`admin` already binds"),
+    ] {
+        check(yaml).await.assert_error(&[hint]);
+    }
+}
+
+#[tokio::test]
+async fn check_warns_of_shadowed_routes_and_unreplaced_variables() {
+    let yaml = "
+        routes:
+          - { name: posts, match: { path: /**, methods: POST }, filters: [respond] }
+          - { name: api, match: { path: /api/** }, filters: [respond] }
+          - { match: { path: /api/admin/**, methods: GET }, filters: [respond] }
+          - { match: { path: [/api, /apiary] }, filters: [respond] }
+          - { match: { path: /a, methods: POST }, filters: [respond] }
+          - { match: { split: { group: g, weight: 1 } }, filters: [respond] }
+          - { match: { split: { group: g, weight: 1 } }, filters: [respond] }
+          - filters: [{ api-key: { keys: { a: '${API_KEY}' } } }, respond]";
+    let outcome = check(yaml).await;
+    outcome.assert_success();
+    let warnings: Vec<_> = outcome.stderr.lines().filter(|line| line.contains("WARN")).collect();
+    let expected =
+        [("yaml:4: ", "`api` comes"), ("yaml:6: ", "`posts` comes"), ("keys.a", "${env:")];
+    assert_eq!(warnings.len(), expected.len(), "{warnings:#?}");
+    for (warning, (place, reason)) in warnings.iter().zip(expected) {
+        assert!(warning.contains(place) && warning.contains(reason), "{warning}");
+    }
+}

@@ -87,3 +87,10 @@ async fn the_access_log_has_one_entry_for_each_exchange_without_the_query() {
     assert!(!entry.to_string().contains("secret"));
     assert_eq!(gateway.accesses().len(), 1);
 }
+
+#[tokio::test]
+async fn a_request_that_cannot_be_parsed_gets_400_and_a_log_line() {
+    let gateway = Gateway::start("routes: [{ filters: [respond] }]").await;
+    gateway.raw("GET /?q=a<b HTTP/1.1\r\nhost: a\r\n\r\n").await.assert_status(400);
+    gateway.logged(&["refused a malformed request", "URI"]).await;
+}

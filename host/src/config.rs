@@ -1,5 +1,6 @@
 //! The operator's YAML as plain, checked data. It knows nothing of the request path.
 
+mod advice;
 mod check;
 mod compress;
 mod de;

@@ -157,6 +157,8 @@ impl Check<'_> {
 
     fn addresses(&mut self) {
         let mut bound = HashMap::new();
+        let admin = "admin".to_owned();
+        bound.extend(self.config.admin.iter().map(|it| (&it.bind, &admin)));
         for (name, listener) in &self.config.listeners {
             for (index, bind) in listener.bind.iter().enumerate() {
                 let any_port = matches!(bind, Bind::Tcp(address) if address.port() == 0);

@@ -49,6 +49,11 @@ impl FromStr for ServerUrl {
         if host.is_empty() || host.len() > MAX_HOST_LENGTH {
             return Err(invalid("host"));
         }
+        if path.contains(['{', '$']) {
+            return Err(
+                "a server's path is fixed; to use a capture, add the `rewrite` filter".into()
+            );
+        }
         let prefix = path.trim_end_matches('/').to_owned();
         if !prefix.is_empty() && prefix.parse::<PathAndQuery>().is_err() {
             return Err(invalid("path"));

@@ -105,6 +105,9 @@ pub async fn serve(
         Err(error) if error.is_parse_too_large() && REFUSALS.admit("refused requests") => {
             tracing::warn!(listener = name, "{}", headers::REQUEST_TOO_LARGE);
         }
+        Err(error) if error.is_parse() && REFUSALS.admit("refused requests") => {
+            tracing::info!(listener = name, "refused a malformed request: {error}");
+        }
         Err(error) => tracing::debug!(listener = name, "connection ended: {}", describe(&error)),
         Ok(()) => {}
     }

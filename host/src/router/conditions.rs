@@ -151,6 +151,11 @@ impl Conditions {
         share: Option<Share>,
         origin: &Origin,
     ) -> Result<Self, Error> {
+        if of.path.iter().any(|path| path.starts_with('^')) {
+            return Err(origin.key("path").error(
+                "is a pattern such as /api/**, not a regex; for one segment, write {name:regex}",
+            ));
+        }
         let paths = patterns(&of.path, origin, "path", Pattern::path)?;
         let hosts = patterns(&of.host, origin, "host", HostPattern::new)?;
         let path_names = || paths.iter().flat_map(|path| &path.names);

@@ -66,6 +66,9 @@ impl Generation {
         let listeners = listeners.collect::<Result<_, _>>()?;
         let Foundation { workers, runtime, store } = &*foundation;
         let proxy = Arc::new(Proxy::build(&config, runtime, store, *workers, previous).await?);
+        for warning in config::Errors(config.warnings()).to_string().lines() {
+            tracing::warn!("{warning}");
+        }
         Ok(Self { foundation, config, listeners, proxy })
     }
 }
