@@ -10,7 +10,7 @@ mod workers;
 use std::{
     path::Path,
     sync::{Arc, atomic::Ordering::Relaxed},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::Result;
@@ -21,8 +21,8 @@ use crate::{
     config::{self, Config},
     filter,
     listener::Socket,
-    observe::{self, metrics},
-    proxy::Current,
+    observe::{self, connections, metrics},
+    proxy::{Current, Proxy},
 };
 use generation::Foundation;
 pub use generation::Generation;
@@ -32,6 +32,7 @@ use watch::Watcher;
 use workers::Workers;
 
 const TIDY_INTERVAL: Duration = Duration::from_secs(1);
+const HANG_UP_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Serves until SIGTERM or SIGINT, then lets running exchanges finish.
 pub async fn run(file: &Path, watch: bool) -> Result<()> {
@@ -130,7 +131,7 @@ impl Gateway {
         Ok(())
     }
 
-    async fn drain(&mut self) {
+    async fn drain(mut self) {
         self.admin.iter().for_each(|(admin, _)| admin.ready.store(false, Relaxed));
         tracing::info!("draining");
         self.posts.close();
@@ -142,6 +143,22 @@ impl Gateway {
             tracing::warn!(
                 "cutting the connections that are still open after runtime.drain_timeout"
             );
+            return;
+        }
+        self.hang_up().await;
+    }
+
+    /// Closes the pools in good order. Tasks that outlive draining hold the proxy, so an empty
+    /// one takes its place.
+    async fn hang_up(self) {
+        let Foundation { workers, runtime, store } = &*self.foundation;
+        if let Ok(empty) = Proxy::build(&Config::default(), runtime, store, *workers, None).await {
+            self.proxy.store(Arc::new(empty));
+        }
+        drop(self.background);
+        let deadline = Instant::now() + HANG_UP_TIMEOUT;
+        while connections::any_open() && Instant::now() < deadline {
+            tokio::time::sleep(Duration::from_millis(5)).await;
         }
     }
 }

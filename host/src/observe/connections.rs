@@ -1,7 +1,10 @@
 //! What happens to one upstream's connections: events, and counts.
 
 use std::{
-    sync::{Arc, LazyLock, OnceLock},
+    sync::{
+        Arc, LazyLock, OnceLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -63,6 +66,13 @@ static SERVERS: LazyLock<IntGaugeVec> = LazyLock::new(|| {
     ))
 });
 
+/// To servers, in the whole process.
+static OPEN: AtomicUsize = AtomicUsize::new(0);
+
+pub fn any_open() -> bool {
+    OPEN.load(Relaxed) > 0
+}
+
 pub struct Observer {
     pub upstream: Arc<str>,
     pub bytes_sent: IntCounter,
@@ -114,6 +124,11 @@ impl Observer {
                 subject: subject.clone(),
                 detail,
             });
+        }
+        match kind {
+            "connected" => drop(OPEN.fetch_add(1, Relaxed)),
+            "disconnected" => drop(OPEN.fetch_sub(1, Relaxed)),
+            _ => {}
         }
     }
 
