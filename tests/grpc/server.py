@@ -47,10 +47,11 @@ def chat(requests, context):
 
 def hang(request, context):
     ended = threading.Event()
+    # In a callback, since grpcio does not resume the generator of a call that has ended.
+    context.add_callback(lambda: print("cancelled", flush=True))
     context.add_callback(ended.set)
     yield request
     ended.wait()
-    print("cancelled", flush=True)
 
 
 METHODS = {
