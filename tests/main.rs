@@ -43,6 +43,7 @@ mod rewrite;
 mod routing;
 mod rust;
 mod schema;
+mod security;
 mod soak;
 mod status_page;
 mod streaming;
