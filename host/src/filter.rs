@@ -1,10 +1,12 @@
 //! Filters: loading plugins, running their hooks in the sandbox, and the calls they may make.
 
+mod advice;
 mod bundled;
 mod cache;
 mod chain;
 pub mod compiler;
 mod contract;
+mod declaration;
 mod fault;
 mod guest;
 mod imports;

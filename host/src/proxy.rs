@@ -66,9 +66,8 @@ impl Proxy {
         crate::observe::forget_unused();
         let router = Router::new(&config.routes)?;
         let upstreams = Directory::new(config, environment, previous.map(|it| &it.upstreams))?;
-        let (plugins, chains) =
-            Plugins::load(config, Services { runtime, store, upstreams: &upstreams, environment })
-                .await?;
+        let services = Services { runtime, store, upstreams: &upstreams, environment };
+        let (plugins, chains) = Plugins::load(config, &router, services).await?;
         let routes = config.routes.iter().zip(chains);
         let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &upstreams));
         Ok(Self {
@@ -192,6 +191,11 @@ impl Proxy {
 
     pub fn plugins(&self) -> impl Iterator<Item = filter::Usage> {
         self.plugins.usage()
+    }
+
+    /// The filters' own, and those that follow from what they declare.
+    pub fn warnings(&self) -> &[config::Error] {
+        &self.plugins.warnings
     }
 
     pub fn upstreams(&self) -> impl Iterator<Item = &Arc<Upstream>> {

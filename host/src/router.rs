@@ -1,6 +1,7 @@
 //! Chooses a request's route. Plain logic: it knows the config and nothing of sockets.
 
 mod addresses;
+mod capture_names;
 mod compile;
 mod conditions;
 mod fields;

@@ -1,8 +1,10 @@
 //! State that outlives an exchange: a private key-value space for each plugin.
 
 mod bucket;
+pub mod locks;
 pub mod memory;
 pub mod redis;
+mod share;
 
 use std::sync::{Arc, LazyLock};
 
@@ -14,6 +16,7 @@ use crate::{
     observe::metrics::built_in,
 };
 pub use bucket::{Allowance, Rate};
+pub use share::Shares;
 
 pub const MAX_KEY_BYTES: usize = 512;
 pub const MAX_VALUE_BYTES: usize = 256 << 10;
@@ -32,13 +35,14 @@ static UP: LazyLock<IntGauge> = LazyLock::new(|| {
 pub struct Store {
     /// It belongs to the process and not to a config, so its contents outlive one.
     memory: Arc<memory::Spaces>,
+    locks: Arc<locks::Tables>,
     redis: Option<Arc<redis::Client>>,
 }
 
 /// One plugin's part of the store.
 pub enum Space {
     Memory(memory::Space),
-    Redis(redis::Space),
+    Redis(Arc<redis::Space>),
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -49,6 +53,8 @@ pub enum Error {
     TooLarge,
     #[error("the plugin's max_store_size is reached")]
     Full,
+    #[error("too many hooks of the plugin are waiting for locks")]
+    TooManyWaiters,
     #[error("{0}")]
     Unavailable(&'static str),
 }
@@ -65,7 +71,8 @@ impl Store {
             Some(client) if client.is_for(settings) => Ok(client.clone()),
             _ => redis::Client::new(settings, workers).map(Arc::new),
         };
-        Ok(Self { memory: self.memory.clone(), redis: settings.map(client).transpose()? })
+        let redis = settings.map(client).transpose()?;
+        Ok(Self { memory: self.memory.clone(), locks: self.locks.clone(), redis })
     }
 
     /// Has each worker keep a connection from now on, and waits briefly for the first.
@@ -76,11 +83,19 @@ impl Store {
         self.publish();
     }
 
-    pub fn space(&self, plugin: &str, max_size: Size) -> Space {
+    /// `uses` counts the plugin's filters on all routes.
+    pub fn space(&self, plugin: &str, max_size: Size, uses: usize) -> Space {
+        let shares = Shares::new(max_size.bytes(), uses);
         match &self.redis {
-            Some(client) => Space::Redis(redis::Space::new(client.clone(), plugin, max_size)),
-            None => Space::Memory(self.memory.space(plugin, max_size)),
+            Some(client) => {
+                Space::Redis(Arc::new(redis::Space::new(client.clone(), plugin, max_size, shares)))
+            }
+            None => Space::Memory(self.memory.space(plugin, max_size, shares)),
         }
+    }
+
+    pub fn locks(&self, plugin: &str, max_instances: usize) -> locks::Locks {
+        self.locks.of(plugin, max_instances)
     }
 
     /// Frees the room of expired entries, and brings the metrics up to date.

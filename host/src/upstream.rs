@@ -150,6 +150,10 @@ impl Upstream {
             && self.stamps == stamps(config)
     }
 
+    pub fn config(&self) -> &config::Upstream {
+        &self.shared.config
+    }
+
     pub fn observer(&self) -> &Observer {
         &self.shared.dialer.observer
     }

@@ -33,6 +33,11 @@ impl Error {
         self.kind.as_deref()
     }
 
+    /// Whether the gateway refused the call because a bound on size or count would be passed.
+    pub fn is_limit(&self) -> bool {
+        self.kind() == Some("limit")
+    }
+
     pub(crate) fn limit(message: impl fmt::Display) -> Self {
         Self { kind: Some("limit".to_owned()), message: message.to_string() }
     }

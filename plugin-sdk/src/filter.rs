@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 
 use crate::headers::lossy_text;
 use crate::host::headers::Section;
-use crate::{BodyStream, Error, Headers, Reply, Request, Response, Result, host};
+use crate::{BodyStream, Headers, Reply, Request, Response, Result, Setup};
 
 /// A filter: its settings, and what it does in each phase of an exchange.
 ///
@@ -157,35 +157,4 @@ pub enum Phase {
     Post,
     /// [`Filter::end`]
     End,
-}
-
-/// What a filter declares about itself in [`Filter::setup`].
-#[derive(Debug)]
-pub struct Setup {
-    pub(crate) phases: Vec<Phase>,
-}
-
-impl Setup {
-    /// Keeps the gateway out of a hook that has nothing to do with these settings.
-    pub fn skip(&mut self, phase: Phase) {
-        self.phases.retain(|wanted| *wanted != phase);
-    }
-
-    /// Declares a request header that only this filter may vouch for. On the filter's routes
-    /// the gateway removes the client's value before any hook runs, even if `when` skips it.
-    pub fn reserve_header(&mut self, name: &str) -> Result<()> {
-        host::setup::reserve_header(name).map_err(Error::refused)
-    }
-
-    /// Declares an upstream that the filter will use, so that a missing `allow_upstreams`
-    /// grant is found when the config is loaded.
-    pub fn require_upstream(&mut self, name: &str) -> Result<()> {
-        host::setup::require_upstream(name).map_err(Error::refused)
-    }
-
-    /// Has [`Filter::on_connection`] told of this upstream's connections. Fails with `denied`
-    /// unless the plugin's `allow_upstreams` has it.
-    pub fn watch_upstream(&mut self, name: &str) -> Result<()> {
-        host::setup::watch_upstream(name).map_err(Error::refused)
-    }
 }

@@ -42,6 +42,8 @@
 //! | change a body as it flows | [`Filter::transform`] |
 //! | call a service | [`http`] |
 //! | keep state between exchanges | [`store`] |
+//! | do some work once, or a few at a time | [`locks`] |
+//! | find a key or token, and keep unchecked ones from the upstream | [`credentials`] |
 //! | report | [`log`], [`metrics`], [`Filter::end`] |
 //! | follow an upstream's connections | [`Setup::watch_upstream`], [`Filter::on_connection`] |
 //! | tell the time, or get random bytes | [`system`] |
@@ -56,11 +58,13 @@
 
 mod attributes;
 mod body;
+pub mod credentials;
 mod error;
 mod filter;
 mod headers;
 mod host;
 pub mod http;
+pub mod locks;
 pub mod log;
 pub mod metrics;
 mod period;
@@ -68,6 +72,7 @@ mod request;
 mod response;
 mod runtime;
 mod settings;
+mod setup;
 pub mod store;
 pub mod system;
 mod template;
@@ -78,11 +83,12 @@ pub mod url;
 pub use attributes::Attributes;
 pub use body::{BodyStream, Side};
 pub use error::{Error, Result};
-pub use filter::{ConnectionEvent, Ending, Failure, Filter, Flow, Phase, Setup};
+pub use filter::{ConnectionEvent, Ending, Failure, Filter, Flow, Phase};
 pub use headers::{HeaderName, Headers};
 pub use period::Period;
 pub use request::{Certificate, Client, Request};
 pub use response::{Reply, Response};
+pub use setup::{Property, Setup};
 pub use template::Template;
 
 /// What [`export!`] expands to. Not part of the API.

@@ -1,5 +1,5 @@
 use std::marker::PhantomData;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 use std::time::Duration;
 
 use crate::headers::lossy_text;
@@ -207,6 +207,15 @@ impl Client<'_> {
     /// None on a Unix socket.
     pub fn address(&self) -> Option<IpAddr> {
         host::client::address()?.parse().ok()
+    }
+
+    /// What to count the client by: its IPv4 address, or its IPv6 /64 (as `2001:db8::/64`), among
+    /// whose addresses it can choose.
+    pub fn network(&self) -> Option<String> {
+        Some(match self.address()?.to_canonical() {
+            IpAddr::V4(address) => address.to_string(),
+            IpAddr::V6(it) => format!("{}/64", Ipv6Addr::from_bits(it.to_bits() >> 64 << 64)),
+        })
     }
 
     /// The name of the listener that took the connection.

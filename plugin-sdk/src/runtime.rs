@@ -23,6 +23,13 @@ pub(crate) fn fail_later(error: Error) {
 
 /// Parses the settings and returns the filter with the phases that it is not known to ignore.
 pub(crate) fn load<F: Filter>(json: &str) -> Result<(F, Vec<Phase>)> {
+    settings::captures::start_noting();
+    let loaded = set_up(json);
+    settings::captures::warn_of_unknown(json);
+    loaded
+}
+
+fn set_up<F: Filter>(json: &str) -> Result<(F, Vec<Phase>)> {
     let mut filter: F = settings::parse(json)?;
     let phases = vec![Phase::Pre, Phase::Route, Phase::Error, Phase::Post, Phase::End];
     let mut setup = Setup { phases };

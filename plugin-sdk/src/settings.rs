@@ -1,5 +1,6 @@
 //! Reads a filter's settings the way people write them. The rules are in the crate's docs.
 
+pub(crate) mod captures;
 mod error;
 mod lenient;
 mod node;

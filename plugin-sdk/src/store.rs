@@ -55,7 +55,8 @@ pub fn compare_and_swap(
 }
 
 /// Takes `cost` tokens (at most the burst) from the bucket of this key, if it has them. Buckets
-/// have keys of their own, apart from the values'.
+/// have keys of their own, apart from the values'. Each filter of each route has a share of the
+/// room for them, which the others cannot fill.
 pub fn rate_limit(key: &str, rate: Rate, cost: u32) -> Result<Allowance> {
     let Rate { requests, period, burst } = rate;
     let rate = store::Rate { requests, period_ms: millis(period), burst };

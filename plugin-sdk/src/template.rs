@@ -199,7 +199,12 @@ impl FromStr for Template {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        parse::parts(text).map(Self)
+        let parts = parse::parts(text)?;
+        settings::captures::note(text, parts.iter().filter_map(|part| match part {
+            Part::Value(Source::Capture(name)) => Some(name.as_str()),
+            _ => None,
+        }));
+        Ok(Self(parts))
     }
 }
 

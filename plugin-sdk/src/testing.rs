@@ -17,9 +17,9 @@ pub use exchange::Exchange;
 pub use outcome::{Outcome, SentCall};
 
 use crate::host::metrics::Kind;
-use crate::host::state::{self, Access, Lasting, State};
+use crate::host::state::{self, Access, Declared, Lasting, State};
 use crate::log::owned;
-use crate::{ConnectionEvent, Error, Filter, Phase, Result, runtime};
+use crate::{ConnectionEvent, Error, Filter, Phase, Property, Result, runtime};
 
 /// A route whose only filter is `F`.
 #[derive(Debug)]
@@ -27,8 +27,7 @@ pub struct Harness<F> {
     filter: F,
     phases: Vec<Phase>,
     allowed_upstreams: Vec<String>,
-    reserved_headers: Vec<String>,
-    watched_upstreams: Vec<String>,
+    declared: Declared,
     lasting: RefCell<Lasting>,
 }
 
@@ -41,12 +40,35 @@ impl<F: Filter> Harness<F> {
     /// As [`new`](Self::new), for a plugin with these `allow_upstreams`.
     pub fn with_upstreams(settings: &str, upstreams: &[&str]) -> Result<Self> {
         let allowed_upstreams = upstreams.iter().map(|&name| name.into()).collect();
-        state::with(|state| *state = State { allowed_upstreams, ..State::default() });
+        Self::load(settings, State { allowed_upstreams, ..State::default() })
+    }
+
+    /// As [`new`](Self::new), on a route that captures these names.
+    pub fn with_captures(settings: &str, names: &[&str]) -> Result<Self> {
+        let captures = names.iter().map(|&name| (name.into(), String::new())).collect();
+        Self::load(settings, State { captures, ..State::default() })
+    }
+
+    fn load(settings: &str, start: State) -> Result<Self> {
+        state::with(|state| *state = start);
         let (filter, phases) = runtime::load(settings)?;
-        let State { allowed_upstreams, reserved_headers, watched_upstreams, lasting, .. } =
-            state::with(mem::take);
-        let lasting = lasting.into();
-        Ok(Self { filter, phases, allowed_upstreams, reserved_headers, watched_upstreams, lasting })
+        let State { allowed_upstreams, declared, lasting, .. } = state::with(mem::take);
+        Ok(Self { filter, phases, allowed_upstreams, declared, lasting: lasting.into() })
+    }
+
+    /// The warnings that the filter gave about its settings.
+    pub fn warnings(&self) -> &[String] {
+        &self.declared.warnings
+    }
+
+    /// Whether the filter's `setup` declared this.
+    pub fn declares(&self, property: Property) -> bool {
+        self.declared.properties.iter().any(|declared| declared == property.name())
+    }
+
+    /// Has others hold this lock, or all permits of this name, from now on.
+    pub fn occupy_lock(&self, name: &str) {
+        self.lasting.borrow_mut().busy_locks.push(name.to_owned());
     }
 
     /// Whether the filter's `setup` asked to skip this phase.
@@ -77,7 +99,7 @@ impl<F: Filter> Harness<F> {
         subject: &str,
         detail: &str,
     ) -> Result<Vec<String>> {
-        if !self.watched_upstreams.iter().any(|watched| watched == upstream) {
+        if !self.declared.watched_upstreams.iter().any(|watched| watched == upstream) {
             return Err(Error::new(format!("the filter does not watch `{upstream}`")));
         }
         let [kind, upstream, subject, detail] = [kind, upstream, subject, detail].map(Into::into);
@@ -131,7 +153,7 @@ impl<F: Filter> Harness<F> {
 
     fn is_reserved(&self, name: &str) -> bool {
         let name = name.replace('_', "-");
-        self.reserved_headers.iter().any(|reserved| reserved.replace('_', "-") == name)
+        self.declared.reserved_headers.iter().any(|reserved| reserved.replace('_', "-") == name)
     }
 }
 

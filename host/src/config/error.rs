@@ -16,6 +16,12 @@ pub struct Error {
     pub(super) message: String,
 }
 
+impl Error {
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         if let Some(file) = self.origin.file_name() {

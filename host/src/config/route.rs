@@ -55,11 +55,14 @@ pub struct Route {
 impl Route {
     /// The filters that run on this route, in order.
     pub fn chain<'a>(&'a self, defaults: &'a [Filter]) -> impl Iterator<Item = &'a Filter> {
-        let kept = |filter: &&Filter| match &self.skip_default_filters {
-            SkipDefaults::All => false,
-            SkipDefaults::Named(names) => !names.contains(&filter.plugin),
-        };
-        defaults.iter().filter(kept).chain(&self.filters)
+        defaults.iter().filter(|filter| !self.skips(filter)).chain(&self.filters)
+    }
+
+    pub fn skips(&self, default: &Filter) -> bool {
+        match &self.skip_default_filters {
+            SkipDefaults::All => true,
+            SkipDefaults::Named(names) => names.contains(&default.plugin),
+        }
     }
 
     /// Where it sends requests besides `to`, as the key and its template.

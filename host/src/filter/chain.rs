@@ -7,7 +7,8 @@ use tokio::sync::watch;
 
 use super::{
     contract::{Hook, Phases},
-    instance::{Declaration, Settings},
+    declaration::Declaration,
+    instance::Settings,
     plugin::{Outcome, Plugin},
     subject,
 };
@@ -43,13 +44,15 @@ pub struct Chain {
     filters: Vec<Filter>,
     /// What any of the filters wants.
     phases: Phases,
+    /// The reserved headers of the default filters that the route skips.
+    also_reserved: Vec<HeaderName>,
 }
 
 impl Chain {
-    pub(super) fn new(filters: Vec<Filter>) -> Self {
+    pub(super) fn new(filters: Vec<Filter>, also_reserved: Vec<HeaderName>) -> Self {
         let phases =
             filters.iter().fold(Phases::empty(), |all, filter| all | filter.declaration.phases);
-        Self { filters, phases }
+        Self { filters, phases, also_reserved }
     }
 
     /// Whether a filter could reply or choose an upstream.
@@ -58,11 +61,8 @@ impl Chain {
     }
 
     pub fn reserved_headers(&self) -> Vec<HeaderName> {
-        self.filters
-            .iter()
-            .flat_map(|filter| &filter.declaration.reserved_headers)
-            .cloned()
-            .collect()
+        let own = self.filters.iter().flat_map(|filter| &filter.declaration.reserved_headers);
+        own.chain(&self.also_reserved).cloned().collect()
     }
 
     /// Each filter's hooks, and its `when`.

@@ -10,6 +10,8 @@ wasmtime::component::bindgen!({
         "witgate:filter/body.read-raw": async,
         "witgate:filter/chunks.read": async,
         "witgate:filter/chunks.write": async,
+        "witgate:filter/locks.acquire": async,
+        "witgate:filter/locks.acquire-permit": async,
         "witgate:filter/outbound.send": async,
         "witgate:filter/system.random": trappable,
         "witgate:filter/system.sleep": async,
@@ -21,6 +23,7 @@ pub use exports::witgate::filter::{connection_hooks::ConnectionEvent, hooks::Pha
 pub use witgate::filter::{types::Problem, *};
 
 pub const HOOKS: &str = "witgate:filter/hooks@1.0.0";
+pub const ATTRIBUTES: &str = "witgate:filter/attributes@1.0.0";
 pub const HEADERS: &str = "witgate:filter/headers@1.0.0";
 pub const STORE: &str = "witgate:filter/store@1.0.0";
 pub const CONNECTION_HOOKS: &str = "witgate:filter/connection-hooks@1.0.0";

@@ -7,8 +7,8 @@ use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 
 use super::{
     contract::{Hook, Problem, log::Level},
+    declaration::Declaration,
     imports::Names,
-    instance::Declaration,
     memory::{Allowance, Meter, OutOfMemory},
     output::{Console, Log},
     program::Program,
@@ -20,7 +20,10 @@ use crate::{
     config::Size,
     exchange::{Body, Exchange, Failure, SharedExchange, Side},
     observe::custom::Custom,
-    store::Space,
+    store::{
+        Space,
+        locks::{Held, Locks},
+    },
     upstream::Upstream,
 };
 
@@ -34,6 +37,7 @@ pub struct Grants {
     pub memory: Arc<Allowance>,
     pub upstreams: Vec<(Arc<str>, Arc<Upstream>)>,
     pub store: Space,
+    pub locks: Locks,
     pub metrics: Arc<Custom>,
     pub max_header_size: usize,
     pub max_body_buffer: Size,
@@ -54,7 +58,7 @@ pub struct Guest {
 /// What the instance has been borrowed for.
 pub enum Task {
     None,
-    Configure(Declaration),
+    Configure(Box<Declaration>),
     /// A connection's event, which has no exchange.
     Event,
     Hook(Call),
@@ -62,8 +66,12 @@ pub enum Task {
 
 pub struct Call {
     pub hook: Hook,
+    /// The number of the filter's settings.
+    pub filter: u32,
     pub exchange: SharedExchange,
     pub undo: Option<Box<Undo>>,
+    /// Dropped with the call, which is what releases them however the hook ends.
+    pub locks: Vec<Held>,
     pub outbound_calls: u32,
     /// Why a body failed this hook.
     pub body_failure: Option<Failure>,
@@ -74,11 +82,13 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn new(hook: Hook, exchange: SharedExchange) -> Self {
+    pub fn new(hook: Hook, filter: u32, exchange: SharedExchange) -> Self {
         Self {
             hook,
+            filter,
             exchange,
             undo: None,
+            locks: Vec::new(),
             outbound_calls: 0,
             body_failure: None,
             transform: None,

@@ -5,6 +5,7 @@ mod borrowed;
 mod exchange;
 mod headers;
 mod http;
+mod locks;
 mod observe;
 mod outbound;
 mod setup;

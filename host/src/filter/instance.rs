@@ -5,7 +5,6 @@ use std::{
     time::Duration,
 };
 
-use http::HeaderName;
 use wasmtime::{
     Store,
     component::{self, ComponentExportIndex, ComponentNamedList, Lift, Lower, TypedFunc},
@@ -14,12 +13,12 @@ use wasmtime::{
 
 use super::{
     contract::{CONNECTION_HOOKS, ConnectionEvent, HOOKS, Hook, Phases, types},
+    declaration::Declaration,
     fault::{Cause, Fault},
     guest::{Call, Guest, Task},
     program::Program,
     schedule::Signals,
 };
-use crate::upstream::Upstream;
 
 /// Starting an interpreter or compiling patterns may take longer than a hook, and is rare.
 const MIN_SETUP_CPU_TIME: Duration = Duration::from_secs(2);
@@ -32,20 +31,8 @@ type Verdict<T = ()> = (Result<T, String>,);
 pub struct Settings {
     pub number: u32,
     pub json: String,
-}
-
-/// What a filter says about itself, given its settings.
-pub struct Declaration {
-    pub phases: Phases,
-    pub reserved_headers: Vec<HeaderName>,
-    /// Those whose connections it wants to hear of.
-    pub watched: Vec<Arc<Upstream>>,
-}
-
-impl Default for Declaration {
-    fn default() -> Self {
-        Self { phases: Phases::empty(), reserved_headers: Vec::new(), watched: Vec::new() }
-    }
+    /// The names that its route captures.
+    pub captures: Arc<[String]>,
 }
 
 pub struct Instance {
@@ -122,10 +109,8 @@ impl Instance {
         program: &Program,
         settings: &Settings,
     ) -> Result<Declaration, Fault> {
-        self.enter(
-            Task::Configure(Declaration::default()),
-            program.cpu_time.max(MIN_SETUP_CPU_TIME),
-        );
+        let blank = Box::new(Declaration::new(settings.captures.clone()));
+        self.enter(Task::Configure(blank), program.cpu_time.max(MIN_SETUP_CPU_TIME));
         let call = self
             .exports
             .configure
@@ -136,14 +121,15 @@ impl Instance {
         let index = settings.number as usize;
         self.configured.resize(self.configured.len().max(index + 1), false);
         self.configured[index] = true;
-        let declared =
-            if let Task::Configure(declared) = task { declared } else { Declaration::default() };
+        let Task::Configure(declared) = task else {
+            return Err(Fault::new(Cause::Trap, "its declarations were lost"));
+        };
         if !declared.watched.is_empty() && self.exports.on_connection.is_none() {
             let message =
                 format!("it watches an upstream, and does not export `{CONNECTION_HOOKS}`");
             return Err(Fault::new(Cause::Error, &message));
         }
-        Ok(Declaration { phases, ..declared })
+        Ok(Declaration { phases, ..*declared })
     }
 
     pub async fn tell(
@@ -163,10 +149,9 @@ impl Instance {
     pub async fn call(
         &mut self,
         program: &Program,
-        filter: u32,
         call: Call,
     ) -> (Result<(), Fault>, Option<Call>) {
-        let hook = call.hook;
+        let Call { hook, filter, .. } = call;
         self.enter_hook(Task::Hook(call), program);
         let Self { store, exports, signals, .. } = self;
         let outcome = match hook {

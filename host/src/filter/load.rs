@@ -1,8 +1,12 @@
 //! From the config's plugins and filters to a chain for each route.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+};
 
 use super::{
+    advice::{self, Listed},
     bundled,
     chain::{Chain, Filter},
     guest::Grants,
@@ -20,7 +24,7 @@ use crate::{
         custom::Custom,
         plugins::{self, Usage},
     },
-    router::Conditions,
+    router::{Conditions, Router},
     store::Store,
     upstream::{Directory, Environment},
 };
@@ -39,6 +43,7 @@ pub struct Plugins {
     plugins: Vec<Arc<Plugin>>,
     /// One for each plugin and distinct settings.
     filters: Vec<Filter>,
+    pub warnings: Vec<config::Error>,
 }
 
 impl Plugins {
@@ -46,36 +51,48 @@ impl Plugins {
     /// The chains are in the order of the config's routes.
     pub async fn load(
         config: &Config,
+        router: &Router,
         services: Services<'_>,
     ) -> Result<(Self, Vec<Chain>), config::Errors> {
-        let mut loader =
-            Loader { config, services, plugins: HashMap::new(), declared: HashMap::new() };
+        let mut loader = Loader::new(config, services);
         for (name, plugin) in &config.plugins {
             loader.plugin(name, &plugin.origin).await?;
         }
-        let mut errors = Vec::new();
-        let mut filters = HashMap::new();
-        let own_filters = config.routes.iter().flat_map(|route| &route.filters);
-        for filter in config.default_filters.iter().chain(own_filters) {
-            match loader.filter(filter).await {
-                Ok(loaded) => drop(filters.insert(std::ptr::from_ref(filter).addr(), loaded)),
-                Err(error) => errors.push(error),
+        let (mut errors, mut defaults, mut own) = (Vec::new(), Vec::new(), Vec::new());
+        let captures: Vec<_> = (0..config.routes.len()).map(|at| router.capture_names(at)).collect();
+        let routes = || config.routes.iter().zip(&captures);
+        for filter in &config.default_filters {
+            let its_routes = routes().filter(|(route, _)| !route.skips(filter));
+            let names = its_routes.flat_map(|(_, names)| names).cloned().collect();
+            defaults.extend(loader.filter(filter, &names).await.map_err(|it| errors.push(it)));
+        }
+        for (route, names) in routes() {
+            let mut filters = Vec::new();
+            for filter in &route.filters {
+                filters.extend(loader.filter(filter, names).await.map_err(|it| errors.push(it)));
             }
+            own.push(filters);
         }
         if !errors.is_empty() {
             return Err(config::Errors(errors));
         }
-        let chain = |route: &config::Route| {
-            let listed = route.chain(&config.default_filters);
-            Chain::new(
-                listed
-                    .filter_map(|filter| filters.get(&std::ptr::from_ref(filter).addr()).cloned())
-                    .collect(),
-            )
-        };
-        let chains = config.routes.iter().map(chain).collect();
+        let defaults: Vec<Listed> = config.default_filters.iter().zip(&defaults).collect();
+        let (mut all, mut listed, mut chains) = (defaults.clone(), Vec::new(), Vec::new());
+        for (route, own) in config.routes.iter().zip(&own) {
+            let (skipped, mut running): (Vec<Listed>, _) =
+                defaults.iter().partition(|(written, _)| route.skips(written));
+            all.extend(route.filters.iter().zip(own));
+            running.extend(route.filters.iter().zip(own));
+            // The upstream cannot tell this route from those on which the filter sets them.
+            let reserved = skipped.iter().flat_map(|(_, it)| &it.declaration.reserved_headers);
+            let filters = running.iter().map(|&(_, filter)| filter.clone()).collect();
+            chains.push(Chain::new(filters, reserved.cloned().collect()));
+            listed.push(running);
+        }
+        let warnings = advice::warnings(config, &all, &listed);
         let plugins = loader.plugins.into_values().map(|(plugin, _)| plugin).collect();
-        Ok((Self { plugins, filters: loader.declared.into_values().collect() }, chains))
+        let firsts = loader.declared.into_values().filter_map(|alike| alike.into_iter().next());
+        Ok((Self { plugins, filters: firsts.collect(), warnings }, chains))
     }
 
     pub fn usage(&self) -> impl Iterator<Item = Usage> {
@@ -96,21 +113,40 @@ struct Loader<'a> {
     services: Services<'a>,
     /// Each with the count of its distinct settings.
     plugins: HashMap<&'a str, (Arc<Plugin>, u32)>,
-    /// By plugin and settings, without a `when`.
-    declared: HashMap<(&'a str, String), Filter>,
+    /// By plugin and settings, without a `when`. There are several where the filter has asked
+    /// for its route's captures, and those differ.
+    declared: HashMap<(&'a str, String), Vec<Filter>>,
+    /// How often each plugin stands in the routes' chains.
+    uses: HashMap<&'a str, usize>,
 }
 
 impl<'a> Loader<'a> {
-    async fn filter(&mut self, filter: &'a config::Filter) -> Result<Filter, config::Error> {
+    fn new(config: &'a Config, services: Services<'a>) -> Self {
+        let mut uses = HashMap::new();
+        for filter in config.routes.iter().flat_map(|route| route.chain(&config.default_filters)) {
+            *uses.entry(filter.plugin.as_str()).or_default() += 1;
+        }
+        Self { config, services, plugins: HashMap::new(), declared: HashMap::new(), uses }
+    }
+
+    async fn filter(
+        &mut self,
+        filter: &'a config::Filter,
+        captures: &BTreeSet<String>,
+    ) -> Result<Filter, config::Error> {
         let when =
             filter.when.as_ref().map(|when| Conditions::new(when, &filter.origin.key("when")));
         let when = when.transpose()?.map(Arc::new);
         let key = (filter.plugin.as_str(), filter.settings.to_string());
-        if let Some(declared) = self.declared.get(&key) {
+        let fits = |known: &&Filter| {
+            !known.declaration.has_read_captures || known.settings.captures.iter().eq(captures)
+        };
+        if let Some(declared) = self.declared.get(&key).into_iter().flatten().find(fits) {
             return Ok(Filter { when, ..declared.clone() });
         }
         let (plugin, count) = self.plugin(&filter.plugin, &filter.origin).await?;
-        let settings = Arc::new(Settings { number: *count, json: key.1.clone() });
+        let captures = captures.iter().cloned().collect();
+        let settings = Arc::new(Settings { number: *count, json: key.1.clone(), captures });
         *count += 1;
         let declaration = plugin.declare(&settings).await;
         let declaration =
@@ -121,7 +157,7 @@ impl<'a> Loader<'a> {
             declaration: Arc::new(declaration),
             when: None,
         };
-        self.declared.insert(key, declared.clone());
+        self.declared.entry(key).or_default().push(declared.clone());
         Ok(Filter { when, ..declared })
     }
 
@@ -188,7 +224,8 @@ impl<'a> Loader<'a> {
                 tally: plugins::tally(name, environment.workers),
             }),
             upstreams: plugin.allow_upstreams.iter().filter_map(upstream).collect(),
-            store: store.space(name, plugin.max_store_size),
+            store: store.space(name, plugin.max_store_size, self.uses.get(name).map_or(0, |it| *it)),
+            locks: store.locks(name, plugin.max_instances.get()),
             metrics: Custom::of(name),
             max_header_size: environment.max_header_size,
             max_body_buffer: plugin.max_body_buffer,

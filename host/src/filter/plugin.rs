@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::{
-    contract::{ConnectionEvent, Hook},
+    contract::{ATTRIBUTES, ConnectionEvent, Hook},
+    declaration::Declaration,
     fault::{Cause, Fault},
     guest::Call,
-    instance::{Declaration, Settings},
+    instance::Settings,
     program::{Borrowed, Program},
     transform::{self, Pipe},
     undo::Undo,
@@ -20,6 +21,8 @@ use crate::{
 pub struct Plugin {
     pub name: Arc<str>,
     pub program: Program,
+    /// Whether its code imports `attributes.set`.
+    pub sets_attributes: bool,
     on_failure: OnFailure,
     faults: Throttle,
 }
@@ -35,6 +38,7 @@ impl Plugin {
     pub fn new(program: Program, on_failure: OnFailure) -> Self {
         Self {
             name: program.grants.log.plugin.clone(),
+            sets_attributes: program.imports(ATTRIBUTES, "set"),
             program,
             on_failure,
             faults: Throttle::new(),
@@ -84,11 +88,11 @@ impl Plugin {
         let before_call = |fault| Box::new((fault, None));
         let mut borrowed = self.program.borrow().await.map_err(before_call)?;
         let instance = borrowed.configured(&self.program, settings).await.map_err(before_call)?;
-        let mut call = Call::new(hook, exchange.clone());
+        let mut call = Call::new(hook, settings.number, exchange.clone());
         if self.on_failure == OnFailure::Skip {
             call.undo = Some(Box::new(Undo::begin(&exchange.lock())));
         }
-        let attached = match instance.call(&self.program, settings.number, call).await {
+        let attached = match instance.call(&self.program, call).await {
             (Ok(()), Some(Call { transform: Some(side), .. })) => {
                 self.attach_transform(borrowed, settings.number, side, exchange)
             }
@@ -154,9 +158,9 @@ impl Plugin {
         exchange: SharedExchange,
     ) -> Result<Pipe, Failure> {
         let hook = Hook::Transform(pipe.side);
-        let call = Call { pipe: Some(Box::new(pipe)), ..Call::new(hook, exchange.clone()) };
+        let call = Call { pipe: Some(Box::new(pipe)), ..Call::new(hook, filter, exchange.clone()) };
         let (verdict, call) = match borrowed.instance(&self.program).await {
-            Ok(instance) => instance.call(&self.program, filter, call).await,
+            Ok(instance) => instance.call(&self.program, call).await,
             Err(fault) => (Err(fault), None),
         };
         let (pipe, body_failure) = call.map_or((None, None), |call| (call.pipe, call.body_failure));

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use wasmtime::component::InstancePre;
+use wasmtime::component::{InstancePre, types::ComponentItem};
 
 use super::{
     fault::{Cause, Fault},
@@ -83,6 +83,14 @@ impl Program {
             Box::pin(self.scheduler.let_others_finish(|| self.instances.has_idle())).await;
         }
         self.instances.acquire().await.map(|lease| Borrowed(Some(lease))).map_err(busy)
+    }
+
+    pub fn imports(&self, interface: &str, function: &str) -> bool {
+        let (engine, component) = (self.code.engine(), self.code.component().component_type());
+        match component.get_import(engine, interface).map(|import| import.ty) {
+            Some(ComponentItem::ComponentInstance(it)) => it.get_export(engine, function).is_some(),
+            _ => false,
+        }
     }
 
     /// Lets go of the instances that a burst has left behind.

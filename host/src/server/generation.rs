@@ -74,7 +74,7 @@ impl Generation {
         let Foundation { workers, runtime, store } = &*foundation;
         let store = Arc::new(store.load().next(config.store.as_ref(), *workers)?);
         let proxy = Arc::new(Proxy::build(&config, runtime, &store, *workers, previous).await?);
-        for warning in config::Errors(config.warnings()).to_string().lines() {
+        for warning in config::Errors([&config.warnings(), proxy.warnings()].concat()).to_string().lines() {
             tracing::warn!("{warning}");
         }
         Ok(Self { foundation, config, listeners, proxy, store })

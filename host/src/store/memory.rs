@@ -6,9 +6,9 @@ use std::{collections::HashMap, sync::Arc, time::Instant};
 
 use parking_lot::Mutex;
 
-use super::{Error, check_key};
+use super::{Error, Shares, check_key};
 use crate::config::Size;
-use table::{Slot, Table};
+use table::{Room, Slot, Table};
 
 #[derive(Default)]
 pub(super) struct Spaces(Mutex<HashMap<String, Arc<Contents>>>);
@@ -20,14 +20,14 @@ struct Contents {
 
 pub struct Space {
     contents: Arc<Contents>,
-    max_size: Size,
+    room: Room,
 }
 
 impl Spaces {
-    pub fn space(&self, plugin: &str, max_size: Size) -> Space {
+    pub fn space(&self, plugin: &str, max_size: Size, shares: Shares) -> Space {
         let new = || Arc::new(Contents { table: Table::default(), created: Instant::now() });
         let contents = self.0.lock().entry(plugin.to_owned()).or_insert_with(new).clone();
-        Space { contents, max_size }
+        Space { contents, room: Room { max_size: max_size.bytes(), shares } }
     }
 
     pub fn sweep(&self) {
@@ -41,6 +41,6 @@ impl Space {
     /// The entry of this key, locked until the result is dropped.
     pub fn entry<'a>(&'a self, key: &'a str) -> Result<Slot<'a>, Error> {
         check_key(key)?;
-        Ok(self.contents.table.slot(key, self.contents.created.elapsed(), self.max_size.bytes()))
+        Ok(self.contents.table.slot(key, self.contents.created.elapsed(), self.room))
     }
 }

@@ -3,6 +3,7 @@
 
 mod client;
 mod dial;
+mod lease;
 mod link;
 
 use std::{
@@ -16,11 +17,12 @@ use redis::{Script, ScriptInvocation};
 use tokio::{sync::Semaphore, time::timeout};
 
 use super::{
-    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate,
+    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares,
     bucket::Demand, check_key,
 };
 use crate::{config::Size, observe::metrics::built_in, worker::PerWorker};
 pub(super) use client::Client;
+pub(super) use lease::Lease;
 use link::Failure;
 
 const FORMAT: &str = "v1";
@@ -55,6 +57,7 @@ pub struct Space {
     /// What all its keys start with.
     stem: String,
     max_size: Size,
+    shares: Shares,
     windows: PerWorker<Semaphore>,
 }
 
@@ -65,12 +68,13 @@ pub struct Entry<'a> {
 }
 
 impl Space {
-    pub(super) fn new(client: Arc<Client>, plugin: &str, max_size: Size) -> Self {
+    pub(super) fn new(client: Arc<Client>, plugin: &str, max_size: Size, shares: Shares) -> Self {
         let name = utf8_percent_encode(plugin, ESCAPED_IN_NAMES);
         Self {
             stem: format!("{}:{FORMAT}:{{{name}}}:", client.settings().prefix),
             plugin: plugin.to_owned(),
             max_size,
+            shares,
             windows: PerWorker::new(client.workers(), || Semaphore::new(WINDOW)),
             client,
         }
@@ -166,10 +170,13 @@ impl Entry<'_> {
         Ok(self.space.run(call, bytes).await?.is_some())
     }
 
-    pub async fn rate_limit(&self, rate: Rate, cost: u32) -> Result<Allowance, Error> {
+    /// `share` names the caller's share, which takes a new bucket if the common room is full.
+    pub async fn rate_limit(&self, rate: Rate, cost: u32, share: &str) -> Result<Allowance, Error> {
         let demand = Demand::new(rate, cost)?;
         let mut call = self.call("bucket", "take");
         call.arg(demand.capacity.as_nanos().to_string()).arg(demand.price.as_nanos().to_string());
+        let Space { stem, shares, .. } = self.space;
+        call.key(format!("{stem}share:{share}")).arg(shares.common).arg(shares.each);
         let owed: u128 = self.space.number(call).await?;
         let seconds = u64::try_from(owed / 1_000_000_000).unwrap_or(u64::MAX);
         Ok(demand.judge(Duration::new(seconds, (owed % 1_000_000_000) as u32)))

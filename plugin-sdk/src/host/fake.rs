@@ -2,8 +2,10 @@
 
 pub(crate) mod body;
 pub(crate) mod chunks;
+pub(crate) mod locks;
 pub(crate) mod metrics;
 pub(crate) mod outbound;
+pub(crate) mod setup;
 pub(crate) mod store;
 pub(crate) mod system;
 
@@ -17,26 +19,6 @@ pub(crate) mod types {
     pub struct Problem {
         pub kind: String,
         pub message: String,
-    }
-}
-
-pub(crate) mod setup {
-    use super::*;
-
-    pub fn reserve_header(name: &str) -> Outcome {
-        let name = state::check_name(name)?;
-        with(|state| state.reserved_headers.push(name));
-        Ok(())
-    }
-
-    pub fn watch_upstream(name: &str) -> Outcome {
-        require_upstream(name)?;
-        with(|state| state.watched_upstreams.push(name.into()));
-        Ok(())
-    }
-
-    pub fn require_upstream(name: &str) -> Outcome {
-        with(|state| state.check_upstream(name))
     }
 }
 

@@ -65,12 +65,18 @@ pub(crate) struct Lasting {
     pub clock: Duration,
     pub store: store::Contents,
     pub metrics: metrics::Families,
+    /// Held by others, as far as the filter can tell.
+    pub busy_locks: Vec<String>,
 }
 
 impl Default for Lasting {
     fn default() -> Self {
-        let clock = Duration::from_secs(1_700_000_000);
-        Self { clock, store: store::Contents::default(), metrics: metrics::Families::default() }
+        Self {
+            clock: Duration::from_secs(1_700_000_000),
+            store: store::Contents::default(),
+            metrics: metrics::Families::default(),
+            busy_locks: Vec::new(),
+        }
     }
 }
 
@@ -80,6 +86,16 @@ pub(crate) struct Turn {
     pub calls: usize,
     pub transform: Option<Side>,
     pub body_failure: Option<Failure>,
+    pub locks: Vec<String>,
+}
+
+/// What the filter has said in `setup`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Declared {
+    pub reserved_headers: Vec<String>,
+    pub watched_upstreams: Vec<String>,
+    pub warnings: Vec<String>,
+    pub properties: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -88,8 +104,7 @@ pub(crate) struct State {
     pub turn: Turn,
     pub lasting: Lasting,
     pub allowed_upstreams: Vec<String>,
-    pub reserved_headers: Vec<String>,
-    pub watched_upstreams: Vec<String>,
+    pub declared: Declared,
     pub route_name: String,
     pub captures: Vec<(String, String)>,
     pub address: Option<String>,

@@ -51,7 +51,7 @@ impl Fault {
 }
 
 /// Suggests the known name that is closest to `name`, or else lists them all.
-fn advice(name: &str, known: &[&str]) -> String {
+pub(super) fn advice(name: &str, known: &[&str]) -> String {
     let name = name.to_ascii_lowercase();
     let closest = known.iter().map(|known| (strsim::osa_distance(&name, known), known)).min();
     match closest {

@@ -3,7 +3,8 @@
 use constant_time_eq::constant_time_eq;
 use indexmap::IndexMap;
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup};
+use witgate_sdk::credentials::{Found, Places};
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup};
 
 #[derive(Deserialize)]
 struct ApiKey {
@@ -29,25 +30,31 @@ impl Filter for ApiKey {
             }
             setup.reserve_header(identity)?;
         }
-        Ok(())
+        if !self.forward_key {
+            setup.declare(Property::OncePerExchange)?;
+        }
+        setup.declare(Property::AccessControl)?;
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute("user")
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
-        let key = (request.headers().get(self.header()))
-            .or_else(|| request.query_param(self.query.as_ref()?).map(Vec::from));
-        let Some(user) = key.and_then(|key| self.owner(&key)) else {
-            return Ok(self.challenge().into());
+        let places = Places::header(self.header()).query(self.query.as_deref());
+        let key = match places.find(request) {
+            Found::One(key) => key,
+            Found::Several => return Ok(text(400, "the request has more than one API key\n").into()),
+            Found::Nothing => return Ok(self.challenge().into()),
         };
-        if !self.forward_key {
-            request.headers().remove(self.header())?;
-            if let Some(param) = &self.query {
-                request.remove_query_param(param)?;
-            }
+        let Some(user) = self.owner(&key) else { return Ok(self.challenge().into()) };
+        if self.forward_key {
+            places.keep_only(request, &key)?;
+        } else {
+            places.remove_all(request)?;
         }
         request.attributes().set("user", user);
         let Some(identity) = &self.identity_header else { return Ok(Flow::Continue) };
         match request.headers().set(identity, user) {
-            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            Err(error) if error.is_limit() => Ok(Flow::reply(431)),
             outcome => outcome.map(|()| Flow::Continue),
         }
     }
@@ -66,10 +73,8 @@ impl ApiKey {
     }
 
     fn challenge(&self) -> Reply {
-        Reply::new(401)
+        text(401, "a valid API key is required\n")
             .header("www-authenticate", format!("ApiKey header=\"{}\"", self.header()))
-            .header("content-type", "text/plain; charset=utf-8")
-            .body("a valid API key is required\n")
     }
 
     fn check_keys(&self) -> Result<()> {
@@ -94,6 +99,10 @@ impl ApiKey {
         }
         Ok(())
     }
+}
+
+fn text(status: u16, body: &str) -> Reply {
+    Reply::new(status).header("content-type", "text/plain; charset=utf-8").body(body)
 }
 
 witgate_sdk::export!(ApiKey);

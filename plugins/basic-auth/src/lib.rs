@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use base64ct::{Base64, Base64Unpadded, Encoding};
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup};
+use witgate_sdk::credentials::{Found, Places};
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup};
 
 use self::hash::Hash;
 
@@ -32,6 +33,12 @@ impl Filter for BasicAuth {
         if self.realm.as_ref().is_some_and(|realm| realm.contains(char::is_control)) {
             return Err(Error::setting("realm", "must not hold a control character"));
         }
+        if !self.forward_credentials {
+            setup.declare(Property::OncePerExchange)?;
+        }
+        setup.declare(Property::AccessControl)?;
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute("user")?;
         match self.identity_header.as_deref() {
             Some("authorization") => {
                 Err(Error::setting("identity_header", "this header holds the credentials"))
@@ -42,10 +49,16 @@ impl Filter for BasicAuth {
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
-        let Some((name, password)) = credentials(request) else { return Ok(self.challenge()) };
+        let line = match Places::header("authorization").find(request) {
+            Found::One(line) => line,
+            Found::Several => return Ok(text(400, "the request has more than one login\n").into()),
+            Found::Nothing => return Ok(self.challenge()),
+        };
+        let Some((name, password)) = credentials(line) else { return Ok(self.challenge()) };
         let hash = self.hashes.get(&name).unwrap_or(&Hash::NOBODY);
         let fingerprint = Base64::encode_string(&hash.fingerprint(name.as_bytes(), &password));
-        match verdicts::recall_or(&fingerprint, || hash.matches(&password, self.highest_cost)) {
+        let check = || hash.matches(&password, self.highest_cost);
+        match verdicts::recall_or(&fingerprint, request, check) {
             Some(true) if self.hashes.contains_key(&name) => self.admit(request, &name),
             Some(_) => Ok(self.challenge()),
             None => Ok(text(503, "too many logins at once\n").header("retry-after", "5").into()),
@@ -60,7 +73,7 @@ impl BasicAuth {
         }
         request.attributes().set("user", name);
         match self.identity_header.as_ref().map(|header| request.headers().set(header, name)) {
-            Some(Err(error)) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            Some(Err(error)) if error.is_limit() => Ok(Flow::reply(431)),
             Some(Err(error)) => Err(error),
             _ => Ok(Flow::Continue),
         }
@@ -108,9 +121,7 @@ fn add(hashes: &mut BTreeMap<String, Hash>, name: &str, hash: &str) -> Result<()
     }
 }
 
-fn credentials(request: &Request) -> Option<(String, Vec<u8>)> {
-    // With two lines, the upstream might believe the one that was not checked.
-    let [line] = request.headers().get_all("authorization").try_into().ok()?;
+fn credentials(line: Vec<u8>) -> Option<(String, Vec<u8>)> {
     let line = String::from_utf8(line).ok()?;
     let (_, encoded) = line.split_once(' ').filter(|(it, _)| it.eq_ignore_ascii_case("basic"))?;
     let mut name = Base64Unpadded::decode_vec(encoded.trim().trim_end_matches('=')).ok()?;

@@ -1,58 +1,58 @@
-//! Spends bcrypt's time sparingly, by keeping verdicts and a count of checks in the store.
-//! Without the store, every password is still checked.
+//! Spends bcrypt's time sparingly and fairly. Verdicts are kept in the store, and checks take
+//! turns by permits. Without the store, every password is still checked.
 
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
-use witgate_sdk::{Result, store, system};
+use witgate_sdk::locks::{self, Guard};
+use witgate_sdk::{Request, store};
 
 const RIGHT: &[u8] = b"right";
 const WRONG: &[u8] = b"wrong";
-const CHECKING: &[u8] = b"checking";
 
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-/// How long others wait for a check, which ends unannounced if its client leaves.
-const LEASE: Duration = Duration::from_secs(5);
-const POLL: Duration = Duration::from_millis(25);
+const RIGHT_FOR: Duration = Duration::from_secs(24 * 60 * 60);
+/// Long enough for those who waited for the check to read it.
+const WRONG_FOR: Duration = Duration::from_secs(5);
+/// In all, which leaves time for the check within the plugin's default `timeout`.
+const MAX_WAIT: Duration = Duration::from_secs(25);
 
-/// A queued check holds an instance, and remembered users must still find one.
-const MAX_UNFINISHED: i64 = 256;
-const WINDOW_SECONDS: u64 = 10;
+/// A check holds an instance, and remembered users must still find one.
+const MAX_CHECKS: u32 = 256;
+/// One client's further checks wait their turn, so that another client's need not wait for them.
+const MAX_CHECKS_PER_CLIENT: u32 = 8;
 
 /// Whether the credentials with this fingerprint are right. None if too many checks are queued.
-pub fn recall_or(fingerprint: &str, check: impl FnOnce() -> bool) -> Option<bool> {
-    if let Ok(Some(verdict)) = recall(fingerprint) {
+pub fn recall_or(
+    fingerprint: &str,
+    request: &Request,
+    check: impl FnOnce() -> bool,
+) -> Option<bool> {
+    if let Some(verdict) = recall(fingerprint) {
         return Some(verdict);
     }
-    let verdict = queue(check);
-    let _ = match verdict {
-        Some(true) => store::set(fingerprint, RIGHT, Some(DAY)),
-        Some(false) => store::set(fingerprint, WRONG, Some(LEASE)),
-        None => store::compare_and_swap(fingerprint, Some(CHECKING), None, None).map(drop),
-    };
-    verdict
+    let deadline = request.elapsed() + MAX_WAIT;
+    let Some(_own) = permit(fingerprint, 1, MAX_WAIT) else { return recall(fingerprint) };
+    if let Some(verdict) = recall(fingerprint) {
+        return Some(verdict);
+    }
+    let client = format!("checks {}", request.client().network().unwrap_or_default());
+    let left = deadline.saturating_sub(request.elapsed());
+    let _of_client = permit(&client, MAX_CHECKS_PER_CLIENT, left)?;
+    let _of_all = permit("checks", MAX_CHECKS, Duration::ZERO)?;
+    let is_right = check();
+    let (verdict, ttl) = if is_right { (RIGHT, RIGHT_FOR) } else { (WRONG, WRONG_FOR) };
+    let _ = store::set(fingerprint, verdict, Some(ttl));
+    Some(is_right)
 }
 
-/// Waits for a check that is under way. None makes the check the caller's job.
-fn recall(fingerprint: &str) -> Result<Option<bool>> {
-    loop {
-        match store::get(fingerprint)?.as_deref() {
-            Some(CHECKING) => system::sleep(POLL),
-            Some(verdict) => return Ok(Some(verdict == RIGHT)),
-            None if store::compare_and_swap(fingerprint, None, Some(CHECKING), Some(LEASE))? => {
-                return Ok(None);
-            }
-            None => {}
-        }
+/// An older gateway on the same store may have written that its check is under way.
+fn recall(fingerprint: &str) -> Option<bool> {
+    match store::get(fingerprint).ok()??.as_slice() {
+        RIGHT => Some(true),
+        WRONG => Some(false),
+        _ => None,
     }
 }
 
-/// Each window has its own count, since an abandoned check never takes itself off.
-fn queue(check: impl FnOnce() -> bool) -> Option<bool> {
-    let now = system::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-    let counter = format!("unfinished {}", now.as_secs() / WINDOW_SECONDS);
-    let add = |amount| store::increment(&counter, amount, Some(Duration::from_secs(60)));
-    let Ok(unfinished) = add(1) else { return Some(check()) };
-    let verdict = (unfinished <= MAX_UNFINISHED).then(check);
-    let _ = add(-1);
-    verdict
+fn permit(name: &str, permits: u32, wait: Duration) -> Option<Guard> {
+    locks::acquire_permit(name, permits, wait).ok()?
 }

@@ -4,7 +4,7 @@ mod question;
 
 use serde::Deserialize;
 use witgate_sdk::http::{Answer, Call};
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Period, Reply, Request, Result, Setup, log};
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Period, Property, Reply, Request, Result, Setup, log};
 
 #[derive(Deserialize)]
 struct ForwardAuth {
@@ -31,7 +31,9 @@ impl Filter for ForwardAuth {
             }
             setup.reserve_header(name)?;
         }
-        Ok(())
+        setup.declare(Property::AccessControl)?;
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute("user")
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
@@ -39,18 +41,22 @@ impl Filter for ForwardAuth {
         if let Some(timeout) = self.timeout {
             call = call.timeout(timeout.get());
         }
-        let call = question::describe(request, self.request_headers.as_deref(), call);
+        let (lines, chosen) = (request.headers().entries(), self.request_headers.as_deref());
+        if question::is_ambiguous(&lines, chosen) {
+            return Ok(text(400, "the request has more than one credential\n").into());
+        }
+        let call = question::describe(request, lines, chosen, call);
         let outcome = match call.send() {
             Ok(answer) if (200..300).contains(&answer.status) => self.admit(request, &answer),
             Ok(answer) if answer.status >= 300 => return Ok(relay(answer).into()),
             Ok(answer) => {
                 Ok(self.unanswered(&Error::new(format_args!("status {}", answer.status))))
             }
-            Err(error) if error.kind() == Some("limit") => Err(error),
+            Err(error) if error.is_limit() => Err(error),
             Err(error) => Ok(self.unanswered(&error)),
         };
         match outcome {
-            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            Err(error) if error.is_limit() => Ok(Flow::reply(431)),
             outcome => outcome,
         }
     }
@@ -81,10 +87,7 @@ impl ForwardAuth {
         let fields = [("upstream", &*self.upstream), ("reason", &error.to_string())];
         log::warn("no answer from the service", &fields);
         let is_late = matches!(error.kind(), Some("upstream_timeout" | "connect_timeout"));
-        Reply::new(if is_late { 504 } else { 503 })
-            .header("content-type", "text/plain; charset=utf-8")
-            .body("access cannot be checked at the moment\n")
-            .into()
+        text(if is_late { 504 } else { 503 }, "access cannot be checked at the moment\n").into()
     }
 
     fn check_call(&self) -> Result<()> {
@@ -113,6 +116,10 @@ impl ForwardAuth {
     fn method(&self) -> &str {
         self.method.as_deref().unwrap_or("GET")
     }
+}
+
+fn text(status: u16, body: &str) -> Reply {
+    Reply::new(status).header("content-type", "text/plain; charset=utf-8").body(body)
 }
 
 /// The service's refusal, less the headers that were about its own connection and framing.

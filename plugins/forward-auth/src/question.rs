@@ -3,8 +3,22 @@
 use witgate_sdk::http::Call;
 use witgate_sdk::{HeaderName, Request};
 
+type Lines = Vec<(String, Vec<u8>)>;
+
+/// Whether the upstream could read another credential than the service: a second `Authorization`,
+/// or a `chosen` header in a spelling with `_`, which the service is not shown.
+pub fn is_ambiguous(lines: &Lines, chosen: Option<&[HeaderName]>) -> bool {
+    let chosen = chosen.unwrap_or_default();
+    let is_hidden_twin = |name: &String| {
+        let is_alike = |chosen: &HeaderName| chosen.replace('_', "-") == name.replace('_', "-");
+        chosen.iter().all(|chosen| **chosen != **name) && chosen.iter().any(is_alike)
+    };
+    let mut names = lines.iter().map(|(name, _)| name);
+    names.clone().filter(|name| *name == "authorization").count() > 1 || names.any(is_hidden_twin)
+}
+
 /// Adds the client's headers, or only the `chosen` ones, and the facts that it cannot forge.
-pub fn describe(request: &Request, chosen: Option<&[HeaderName]>, call: Call) -> Call {
+pub fn describe(request: &Request, mut lines: Lines, chosen: Option<&[HeaderName]>, call: Call) -> Call {
     let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
     let facts = [
         ("x-forwarded-method", Some(request.method())),
@@ -13,7 +27,6 @@ pub fn describe(request: &Request, chosen: Option<&[HeaderName]>, call: Call) ->
         ("x-forwarded-proto", Some(request.scheme())),
         ("x-forwarded-for", request.client().address().map(|address| address.to_string())),
     ];
-    let mut lines = request.headers().entries();
     lines.retain(|(name, _)| {
         // Some servers read `_` as `-`.
         let dashed = name.replace('_', "-");

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, Reply, Request, Result, Setup};
+use witgate_sdk::{Error, Filter, Flow, Property, Reply, Request, Result, Setup};
 
 #[derive(Deserialize)]
 struct IpFilter {
@@ -14,7 +14,9 @@ struct IpFilter {
 }
 
 impl Filter for IpFilter {
-    fn setup(&mut self, _: &mut Setup) -> Result<()> {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.declare(Property::AccessControl)?;
+        setup.declare(Property::OnlyRefuses)?;
         match &self.allow {
             Some(allow) if allow.0.is_empty() => Err(Error::setting("allow", "must not be empty")),
             None if self.deny.0.is_empty() => Err(Error::new("give `allow`, `deny` or both")),

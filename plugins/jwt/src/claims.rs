@@ -100,6 +100,10 @@ impl Required {
         })
     }
 
+    pub fn has_values_for(&self, claim: &str) -> bool {
+        self.0.iter().any(|(path, values)| path == claim && !values.is_empty())
+    }
+
     /// Takes a name, a map from names to values, or a list of either.
     fn add(&mut self, setting: &Value) -> Option<()> {
         match setting {

@@ -9,7 +9,8 @@ use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use witgate_sdk::http::Call;
-use witgate_sdk::{Error, Period, Result, Setup, log, store, system};
+use witgate_sdk::store::Rate;
+use witgate_sdk::{Error, Period, Result, Setup, locks, log, store, system};
 
 use crate::key::{Key, jwk};
 use crate::refusal::Refusal;
@@ -19,9 +20,9 @@ use crate::token::Token;
 const PAUSE: Duration = Duration::from_secs(3);
 /// How long an instance goes without looking at the store, which may be remote.
 const TRUST: Duration = Duration::from_secs(1);
-const POLL: Duration = Duration::from_millis(50);
+/// A fetch ends unannounced if its client leaves, and so earns no pause. This spaces those.
+const STARTS: Rate = Rate::new(4, Duration::from_secs(1));
 
-const FETCHING: &[u8] = b"fetching";
 const RESTING: &[u8] = b"resting";
 
 #[derive(Deserialize)]
@@ -47,7 +48,9 @@ struct Parsed {
 
 impl Jwks {
     pub fn setup(&mut self, setup: &mut Setup) -> Result<()> {
-        setup.require_upstream(&self.upstream).map_err(|it| Error::setting("jwks.upstream", it))?;
+        // Under the upstream's name alone, one provider's keys would pass for the next one's.
+        let provider = setup.upstream_identity(&self.upstream);
+        let provider = provider.map_err(|it| Error::setting("jwks.upstream", it))?;
         let is_legal = |byte: u8| byte.is_ascii_graphic() && !b"#<>`".contains(&byte);
         if !self.path().starts_with('/') || !self.path().bytes().all(is_legal) {
             return Err(Error::setting(
@@ -60,7 +63,7 @@ impl Jwks {
                 return Err(Error::setting(name, "must be longer than 0s"));
             }
         }
-        let source = format!("{} {} {:?}", self.upstream, self.path(), self.refresh());
+        let source = format!("{} {provider} {} {:?}", self.upstream, self.path(), self.refresh());
         self.store_key = Base64::encode_string(&Sha256::digest(source));
         Ok(())
     }
@@ -76,14 +79,14 @@ impl Jwks {
         if age.is_none_or(|age| age >= TRUST.min(self.refresh())) {
             self.load();
             let has_keys = self.parsed.borrow().is_some();
-            self.share_fetch("due", self.refresh(), !has_keys);
+            self.share_fetch("due", self.refresh(), !has_keys)?;
             self.load();
         }
         if verdict()? || (self.load() && verdict()?) {
             return Ok(true);
         }
         // The provider may have a new key, under a new `kid`, an old one or none.
-        Ok((self.share_fetch("miss", PAUSE, true) || self.load()) && verdict()?)
+        Ok((self.share_fetch("miss", PAUSE, true)? || self.load()) && verdict()?)
     }
 
     /// Takes the set from the store, and returns whether it has changed.
@@ -106,22 +109,40 @@ impl Jwks {
 
     /// Fetches, unless another instance is doing so for this cause, or has within `rest`.
     /// Returns whether the set has changed without the store.
-    fn share_fetch(&self, cause: &str, rest: Duration, waits: bool) -> bool {
+    fn share_fetch(&self, cause: &str, rest: Duration, waits: bool) -> Result<bool, Refusal> {
         let turn = format!("{} {cause}", self.store_key);
-        // A fetch ends unannounced if its client leaves. A waiter then takes over.
-        let lease = Some(self.timeout() + TRUST);
-        let attempt = || -> Result<()> {
-            while !store::compare_and_swap(&turn, None, Some(FETCHING), lease)? {
-                if !waits || store::get(&turn)?.is_some_and(|state| state == RESTING) {
-                    return Ok(());
-                }
-                system::sleep(POLL);
-            }
-            let fetched = self.fetch().and_then(|text| store::set(&self.store_key, &text, None));
-            let rest = fetched.inspect_err(complain).map_or(PAUSE, |()| rest);
-            store::set(&turn, RESTING, Some(rest))
+        match self.take_turn(&turn, rest, waits) {
+            Ok(true) => Ok(false),
+            Ok(false) => Err(Refusal::NoKeys),
+            Err(_) => Ok(self.fetch_alone(rest)),
+        }
+    }
+
+    /// Returns false if it had to wait for another's fetch, and could not.
+    fn take_turn(&self, turn: &str, rest: Duration, waits: bool) -> Result<bool> {
+        let is_resting = || Ok::<_, Error>(store::get(turn)?.is_some_and(|it| it == RESTING));
+        if is_resting()? {
+            return Ok(true);
+        }
+        // Long enough for a fetch that is abandoned at its end, and for the one that takes over.
+        let wait = if waits { self.timeout() * 2 + TRUST } else { Duration::ZERO };
+        let _lock = match locks::acquire(turn, wait) {
+            Ok(Some(lock)) => lock,
+            Err(error) if !error.is_limit() => return Err(error),
+            Ok(None) | Err(_) => return Ok(!waits),
         };
-        attempt().is_err() && self.fetch_alone(rest)
+        if is_resting()? {
+            return Ok(true);
+        }
+        loop {
+            match store::rate_limit(turn, STARTS, 1)? {
+                start if start.allowed => break,
+                start => system::sleep(start.retry_after),
+            }
+        }
+        let fetched = self.fetch().and_then(|text| store::set(&self.store_key, &text, None));
+        let rest = fetched.inspect_err(complain).map_or(PAUSE, |()| rest);
+        store::set(turn, RESTING, Some(rest)).map(|()| true)
     }
 
     fn fetch_alone(&self, rest: Duration) -> bool {

@@ -14,7 +14,6 @@ use rsa::traits::PublicKeyParts;
 use rsa::{Pkcs1v15Sign, Pss};
 use serde_json::Value;
 use sha2::{Digest, Sha256, Sha384, Sha512};
-use witgate_sdk::log;
 
 use crate::algorithm::Algorithm;
 use crate::token::Token;
@@ -48,6 +47,10 @@ enum Material {
 impl Key {
     fn new(material: Material) -> Self {
         Self { id: None, algorithm: None, material, signed: RefCell::default() }
+    }
+
+    pub fn is_guessable(&self) -> bool {
+        matches!(&self.material, Material::Secret(bytes) if bytes.len() < MIN_SECRET_BYTES)
     }
 
     pub fn secret(secret: &str) -> Parsed<Self> {
@@ -114,9 +117,6 @@ impl Material {
     fn secret(bytes: Vec<u8>) -> Parsed<Self> {
         if bytes.trim_ascii().is_empty() {
             return Err("must not be empty");
-        }
-        if bytes.len() < MIN_SECRET_BYTES {
-            log::warn("a secret shorter than 32 bytes can be guessed from any one token", &[]);
         }
         Ok(Self::Secret(bytes))
     }

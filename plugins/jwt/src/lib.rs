@@ -4,7 +4,6 @@ mod algorithm;
 mod claims;
 mod jwks;
 mod key;
-mod places;
 mod refusal;
 mod setup;
 mod token;
@@ -14,13 +13,13 @@ use std::time::{Duration, UNIX_EPOCH};
 use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::Value;
+use witgate_sdk::credentials::{Found, Places};
 use witgate_sdk::{Filter, Flow, HeaderName, Period, Request, Result, Setup, system};
 
 use self::algorithm::Algorithm;
 use self::claims::{Claims, Required};
 use self::jwks::Jwks;
 use self::key::Key;
-use self::places::Places;
 use self::refusal::Refusal;
 use self::token::Token;
 
@@ -55,6 +54,7 @@ impl Filter for Jwt {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
         self.load_keys(setup)?;
         self.check_settings()?;
+        self.declare(setup)?;
         self.reserve_headers(setup)
     }
 
@@ -64,7 +64,7 @@ impl Filter for Jwt {
             Err(refusal) => return Ok(refusal.reply().into()),
         };
         match self.vouch(request, admission) {
-            Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
+            Err(error) if error.is_limit() => Ok(Flow::reply(431)),
             outcome => outcome.map(|()| Flow::Continue),
         }
     }
@@ -78,7 +78,11 @@ struct Admission {
 
 impl Jwt {
     fn admit(&self, request: &Request) -> Result<Admission, Refusal> {
-        let token = self.places().find(request)?;
+        let token = match self.places().find(request) {
+            Found::One(token) => String::from_utf8_lossy(&token).into_owned(),
+            Found::Several => return Err(Refusal::SeveralTokens),
+            Found::Nothing => return Err(Refusal::NoToken),
+        };
         let claims = self.verify(&Token::parse(&token)?)?;
         self.check_times(&claims)?;
         self.check_claims(&claims)?;
@@ -123,7 +127,11 @@ impl Jwt {
 
     fn vouch(&self, request: &mut Request, admission: Admission) -> Result<()> {
         let Admission { token, claims, user } = admission;
-        self.places().clear(request, self.forward_token.unwrap_or(true).then_some(&token))?;
+        if self.forward_token == Some(false) {
+            self.places().remove_all(request)?;
+        } else {
+            self.places().keep_only(request, token.as_bytes())?;
+        }
         if let Some(user) = &user {
             request.attributes().try_set("user", user)?;
         }
@@ -136,12 +144,13 @@ impl Jwt {
         })
     }
 
+    fn header(&self) -> &str {
+        self.header.as_deref().unwrap_or("authorization")
+    }
+
     fn places(&self) -> Places<'_> {
-        Places {
-            header: self.header.as_deref().unwrap_or("authorization"),
-            cookie: self.cookie.as_deref(),
-            query: self.query.as_deref(),
-        }
+        let places = Places::header(self.header()).bearer();
+        places.cookie(self.cookie.as_deref()).query(self.query.as_deref())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Checking the settings when the config is loaded.
 
-use witgate_sdk::{Error, Result, Setup};
+use witgate_sdk::{Error, Property, Result, Setup};
 
 use crate::Jwt;
 use crate::algorithm::Algorithm;
@@ -8,12 +8,17 @@ use crate::key::Key;
 
 impl Jwt {
     pub(crate) fn load_keys(&mut self, setup: &mut Setup) -> Result<()> {
-        if let Some(secret) = &self.secret {
-            self.inline_keys.push(Key::secret(secret).map_err(|it| Error::setting("secret", it))?);
-        }
-        for (index, entry) in self.keys.iter().enumerate() {
-            let locate = |fault| Error::setting(format_args!("keys[{index}]"), fault);
-            self.inline_keys.extend(Key::inline(entry).map_err(locate)?);
+        let secret = self.secret.as_deref().map(|it| Key::secret(it).map(|key| vec![key]));
+        let listed = self.keys.iter().enumerate();
+        let listed = listed.map(|(index, entry)| (format!("keys[{index}]"), Key::inline(entry)));
+        for (path, keys) in secret.map(|keys| ("secret".to_owned(), keys)).into_iter().chain(listed) {
+            let keys = keys.map_err(|fault| Error::setting(&path, fault))?;
+            if keys.iter().any(Key::is_guessable) {
+                let advice = "a secret shorter than 32 bytes can be guessed from any one token; \
+                              use 32 random bytes or more";
+                setup.warn(path, advice);
+            }
+            self.inline_keys.extend(keys);
         }
         match &mut self.jwks {
             Some(jwks) => jwks.setup(setup),
@@ -52,8 +57,22 @@ impl Jwt {
         Ok(())
     }
 
+    pub(crate) fn declare(&self, setup: &mut Setup) -> Result<()> {
+        if self.audience.is_none() && !self.required_claims.has_values_for("aud") {
+            let advice = "has no `audience`, so a token that was issued for any other service \
+                          passes too; set it to this API's name in the tokens' `aud`";
+            setup.warn("", advice);
+        }
+        if self.forward_token == Some(false) {
+            setup.declare(Property::OncePerExchange)?;
+        }
+        setup.declare(Property::AccessControl)?;
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute("user")
+    }
+
     pub(crate) fn reserve_headers(&self, setup: &mut Setup) -> Result<()> {
-        let mut taken = vec![self.places().header.replace('_', "-")];
+        let mut taken = vec![self.header().replace('_', "-")];
         taken.extend(self.cookie.as_ref().map(|_| "cookie".to_owned()));
         let identity = self.identity_header.as_ref().map(|it| ("identity_header".to_owned(), it));
         let copies = (self.claims_to_headers.iter())

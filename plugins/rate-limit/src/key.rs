@@ -10,7 +10,6 @@
 //! ```
 
 use std::borrow::Cow;
-use std::net::{IpAddr, Ipv6Addr};
 
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
@@ -37,7 +36,7 @@ impl Key {
     pub fn of(&self, request: &Request) -> Option<String> {
         let (kind, source, value) = match self {
             Self::Route => return Some("all".into()),
-            Self::Client => return address(request).map(|address| format!("client:{address}")),
+            Self::Client => return request.client().network().map(|address| format!("client:{address}")),
             Self::Header(header) => {
                 // Of several lines, we and the upstream might each read another.
                 let [value] = request.headers().get_all(header).try_into().ok()?;
@@ -57,7 +56,7 @@ impl Key {
 
     /// `WHO` for a request that lacks the key. No value of the key can reach these buckets.
     pub fn fallback(&self, request: &Request) -> String {
-        let address = address(request).unwrap_or_else(|| "none".into());
+        let address = request.client().network().unwrap_or_else(|| "none".into());
         match self {
             Self::Client | Self::Route => format!("client:{address}"),
             Self::Header(header) => format!("no-header:{}:{address}", name(header)),
@@ -65,14 +64,6 @@ impl Key {
             Self::Query(source) => format!("no-query:{}:{address}", name(source)),
         }
     }
-}
-
-/// An IPv6 client can choose among the addresses of its /64.
-fn address(request: &Request) -> Option<String> {
-    Some(match request.client().address()?.to_canonical() {
-        IpAddr::V4(address) => address.to_string(),
-        IpAddr::V6(address) => format!("{}/64", Ipv6Addr::from_bits(address.to_bits() >> 64 << 64)),
-    })
 }
 
 /// A name from the config, made short and free of `:`.

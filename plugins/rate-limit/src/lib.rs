@@ -6,7 +6,7 @@ mod standing;
 use serde::Deserialize;
 use witgate_sdk::store::{self, Allowance, Rate};
 use witgate_sdk::{
-    Error, Filter, Flow, HeaderName, Period, Phase, Reply, Request, Response, Result, Setup, log,
+    Error, Filter, Flow, HeaderName, Period, Phase, Property, Reply, Request, Response, Result, Setup, log,
 };
 
 use crate::key::Key;
@@ -80,7 +80,15 @@ impl Filter for RateLimit {
         if !self.tells() {
             setup.skip(Phase::Post);
         }
-        Ok(())
+        if let Key::Attribute(name) = &self.key {
+            setup.expect_attribute(name, "key.attribute")?;
+        }
+        // The second route would take from the same bucket again.
+        if self.bucket.is_some() {
+            setup.declare(Property::OncePerExchange)?;
+        }
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute(standing::ATTRIBUTE)
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {

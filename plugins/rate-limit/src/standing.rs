@@ -3,7 +3,7 @@ use std::time::Duration;
 use witgate_sdk::Request;
 
 /// Carries a standing from `pre` to `post`, and from one limit to the next.
-const ATTRIBUTE: &str = "rate_limit.standing";
+pub const ATTRIBUTE: &str = "rate_limit.standing";
 
 /// Where a client stands with one limit.
 pub struct Standing {

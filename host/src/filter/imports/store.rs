@@ -47,7 +47,8 @@ impl Host for Guest {
     }
 
     fn rate_limit(&mut self, key: String, rate: Rate, cost: u32) -> Result<Allowance, Problem> {
-        Ok(self.space()?.entry(&key)?.rate_limit(rate.into(), cost)?.into())
+        let share = || share_name(&self.task);
+        Ok(self.space()?.entry(&key)?.rate_limit(rate.into(), cost, share)?.into())
     }
 }
 
@@ -67,6 +68,12 @@ fn check_phase(task: &Task) -> Result<(), Problem> {
         Task::Hook(_) | Task::Event => Ok(()),
         _ => Err(Problem::wrong_phase("the store is for hooks, not for `configure`")),
     }
+}
+
+/// Each filter of each route has a share. Connection events have one between them.
+fn share_name(task: &Task) -> String {
+    let Task::Hook(call) = task else { return "events".to_owned() };
+    format!("{}:{}", call.filter, call.exchange.lock().route.as_deref().unwrap_or_default())
 }
 
 fn ttl(milliseconds: Option<u64>) -> Result<Option<Duration>, Problem> {
@@ -100,7 +107,9 @@ impl From<store::Error> for Problem {
     fn from(error: store::Error) -> Self {
         match error {
             store::Error::Invalid(_) => Self::invalid(error),
-            store::Error::TooLarge | store::Error::Full => Self::limit(error),
+            store::Error::TooLarge | store::Error::Full | store::Error::TooManyWaiters => {
+                Self::limit(error)
+            }
             store::Error::Unavailable(_) => Self::unavailable(error),
         }
     }

@@ -3,14 +3,17 @@
 use std::{
     collections::HashMap,
     hash::{BuildHasher, RandomState},
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::store::{
-    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, bucket::Demand,
+    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares, bucket::Demand,
 };
 
 const SHARDS: usize = 64;
@@ -19,7 +22,17 @@ pub struct Table {
     shards: [Mutex<Shard>; SHARDS],
     /// Clients choose the keys, so the hash is keyed.
     hasher: RandomState,
+    /// Of the entries that are in no share.
     size: AtomicUsize,
+    /// The size of each share that holds a bucket.
+    shares: Mutex<HashMap<String, Arc<AtomicUsize>>>,
+}
+
+/// The limits of the config in force.
+#[derive(Clone, Copy)]
+pub struct Room {
+    pub max_size: usize,
+    pub shares: Shares,
 }
 
 /// Values, then buckets.
@@ -34,6 +47,8 @@ enum Kind {
 struct Entry {
     value: Box<[u8]>,
     expires: Duration,
+    /// The share that it is counted in, if the common room was full.
+    share: Option<Arc<AtomicUsize>>,
 }
 
 fn size(key: &str, entry: &Entry) -> usize {
@@ -46,34 +61,38 @@ impl Default for Table {
             shards: std::array::from_fn(|_| Mutex::default()),
             hasher: RandomState::new(),
             size: 0.into(),
+            shares: Mutex::default(),
         }
     }
 }
 
 impl Table {
-    pub fn slot<'a>(&'a self, key: &'a str, now: Duration, max_size: usize) -> Slot<'a> {
+    pub fn slot<'a>(&'a self, key: &'a str, now: Duration, room: Room) -> Slot<'a> {
         let shard = self.shards[self.hasher.hash_one(key) as usize % SHARDS].lock();
-        Slot { shard, size: &self.size, key, now, max_size }
+        Slot { shard, table: self, key, now, room }
     }
 
     pub fn sweep(&self, now: Duration) {
         for shard in &self.shards {
             for entries in shard.lock().iter_mut() {
-                let expired = entries.extract_if(|_, entry| entry.expires <= now);
-                self.size.fetch_sub(expired.map(|(key, entry)| size(&key, &entry)).sum(), Relaxed);
+                for (key, entry) in entries.extract_if(|_, entry| entry.expires <= now) {
+                    let counted = entry.share.as_deref().unwrap_or(&self.size);
+                    counted.fetch_sub(size(&key, &entry), Relaxed);
+                }
                 entries.shrink_to(entries.len() * 2);
             }
         }
+        self.shares.lock().retain(|_, share| Arc::strong_count(share) > 1);
     }
 }
 
 /// One key, locked.
 pub struct Slot<'a> {
     shard: MutexGuard<'a, Shard>,
-    size: &'a AtomicUsize,
+    table: &'a Table,
     key: &'a str,
     now: Duration,
-    max_size: usize,
+    room: Room,
 }
 
 impl Slot<'_> {
@@ -85,12 +104,12 @@ impl Slot<'_> {
         if value.len() > MAX_VALUE_BYTES {
             return Err(Error::TooLarge);
         }
-        self.put(Kind::Value, Entry { value: value.into(), expires: self.expiry(ttl) })
+        self.put_value(value, self.expiry(ttl))
     }
 
     pub fn delete(&mut self) -> bool {
         let Some(entry) = self.shard[Kind::Value as usize].remove(self.key) else { return false };
-        self.size.fetch_sub(size(self.key, &entry), Relaxed);
+        self.table.size.fetch_sub(size(self.key, &entry), Relaxed);
         entry.expires > self.now
     }
 
@@ -104,7 +123,7 @@ impl Slot<'_> {
         };
         let current = current.ok_or(NOT_A_NUMBER)?;
         let sum = current.checked_add(amount).ok_or(OVERFLOW)?;
-        self.put(Kind::Value, Entry { value: sum.to_string().into_bytes().into(), expires })?;
+        self.put_value(sum.to_string().into_bytes(), expires)?;
         Ok(sum)
     }
 
@@ -125,11 +144,20 @@ impl Slot<'_> {
     }
 
     /// A bucket's entry expires when the bucket is full, and holds nothing else.
-    pub fn rate_limit(&mut self, rate: Rate, cost: u32) -> Result<Allowance, Error> {
+    /// `share` names the caller's share, and is asked only if the common room is full.
+    pub fn rate_limit(
+        &mut self,
+        rate: Rate,
+        cost: u32,
+        share: impl FnOnce() -> String,
+    ) -> Result<Allowance, Error> {
         let owed = self.live(Kind::Bucket).map_or(Duration::ZERO, |entry| entry.expires - self.now);
         let allowance = Demand::new(rate, cost)?.judge(owed);
         let expires = self.expiry(Some(allowance.reset_after));
-        self.put(Kind::Bucket, Entry { value: Box::default(), expires })?;
+        match self.shard[Kind::Bucket as usize].get_mut(self.key) {
+            Some(entry) => entry.expires = expires,
+            None => self.add_bucket(expires, share)?,
+        }
         Ok(allowance)
     }
 
@@ -141,67 +169,45 @@ impl Slot<'_> {
         self.now.saturating_add(ttl.unwrap_or(Duration::MAX))
     }
 
-    fn put(&mut self, kind: Kind, entry: Entry) -> Result<(), Error> {
-        let entries = &mut self.shard[kind as usize];
+    fn put_value(&mut self, value: Vec<u8>, expires: Duration) -> Result<(), Error> {
+        let entry = Entry { value: value.into(), expires, share: None };
+        let entries = &mut self.shard[Kind::Value as usize];
         let place = entries.get_mut(self.key);
-        let (old, new) =
-            (place.as_ref().map_or(0, |old| size(self.key, old)), size(self.key, &entry));
-        if old != new {
-            let resize = |total: usize| {
-                Some(total - old + new).filter(|&total| new < old || total <= self.max_size)
-            };
-            self.size.fetch_update(Relaxed, Relaxed, resize).map_err(|_| Error::Full)?;
-        }
+        let old = place.as_ref().map_or(0, |old| size(self.key, old));
+        resize(&self.table.size, old, size(self.key, &entry), self.room.max_size)?;
         match place {
             Some(place) => *place = entry,
             None => drop(entries.insert(self.key.into(), entry)),
         }
         Ok(())
     }
+
+    fn add_bucket(
+        &mut self,
+        expires: Duration,
+        share: impl FnOnce() -> String,
+    ) -> Result<(), Error> {
+        let mut entry = Entry { value: Box::default(), expires, share: None };
+        let (size, Shares { common, each }) = (size(self.key, &entry), self.room.shares);
+        if resize(&self.table.size, 0, size, common).is_err() {
+            let name = share();
+            let share = self.table.shares.lock().entry(name).or_default().clone();
+            resize(&share, 0, size, each)?;
+            entry.share = Some(share);
+        }
+        self.shard[Kind::Bucket as usize].insert(self.key.into(), entry);
+        Ok(())
+    }
+}
+
+/// Counts an entry of size `new` in place of one of size `old`, unless that grows past `max`.
+fn resize(total: &AtomicUsize, old: usize, new: usize, max: usize) -> Result<(), Error> {
+    if old == new {
+        return Ok(());
+    }
+    let resized = |total: usize| Some(total - old + new).filter(|&total| new < old || total <= max);
+    total.fetch_update(Relaxed, Relaxed, resized).map(drop).map_err(|_| Error::Full)
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    const ROOMY: usize = 1 << 20;
-
-    fn secs(count: u64) -> Duration {
-        Duration::from_secs(count)
-    }
-
-    #[test]
-    fn an_increment_keeps_the_first_expiry() {
-        let table = Table::default();
-        assert_eq!(table.slot("n", secs(0), ROOMY).increment(2, Some(secs(10))), Ok(2));
-        assert_eq!(table.slot("n", secs(9), ROOMY).increment(3, Some(secs(10))), Ok(5));
-        assert_eq!(table.slot("n", secs(9), ROOMY).get(), Some(&b"5"[..]));
-        assert_eq!(table.slot("n", secs(10), ROOMY).increment(1, None), Ok(1));
-        assert!(table.slot("n", secs(10), ROOMY).increment(i64::MAX, None).is_err());
-    }
-
-    #[test]
-    fn a_full_table_refuses_until_entries_expire() {
-        let (table, room) = (Table::default(), ENTRY_OVERHEAD + 10);
-        assert_eq!(table.slot("a", secs(0), room).set(vec![1], Some(secs(1))), Ok(()));
-        assert_eq!(table.slot("b", secs(0), room).set(vec![1], None), Err(Error::Full));
-        assert_eq!(table.slot("a", secs(0), room).get(), Some(&[1][..]));
-        table.sweep(secs(1));
-        assert_eq!(table.slot("b", secs(1), room).set(vec![1], None), Ok(()));
-        assert!(table.slot("b", secs(1), room).delete());
-        assert_eq!(table.size.load(Relaxed), 0);
-    }
-
-    #[test]
-    fn a_bucket_allows_its_burst_and_then_its_rate() {
-        let table = Table::default();
-        let rate = Rate { requests: 6, period: secs(60), burst: 2 };
-        let take = |now| table.slot("k", secs(now), ROOMY).rate_limit(rate, 1).unwrap();
-        assert_eq!([take(0).remaining, take(0).remaining], [1, 0]);
-        let refused =
-            Allowance { allowed: false, remaining: 0, retry_after: secs(7), reset_after: secs(17) };
-        assert_eq!(take(3), refused);
-        assert_eq!([take(10).allowed, take(10).allowed], [true, false]);
-        assert_eq!(table.slot("k", secs(10), ROOMY).get(), None);
-    }
-}
+mod tests;

@@ -70,7 +70,7 @@ end
 
 -- A bucket holds the time at which it will be full. All is in nanoseconds. Returns what was owed
 -- before the call, from which the gateway works out the same verdict.
-function operations.take(capacity, price)
+function operations.take(capacity, price, common_size, share_size)
   capacity, price = parse(capacity), parse(price)
   local now = parse(string.format('%d%06d000', clock[1], clock[2]))
   local old = redis.call('GET', entry)
@@ -85,7 +85,31 @@ function operations.take(capacity, price)
   end
   local debt = is_allowed and wanted or owed
   local ttl_ms = math.ceil((debt[1] * BASE + debt[2]) / 1e6) + 1
-  return verdict(put(show(add(now, debt)), old and base_size, base_size, ttl_ms), show(owed))
+  local function put_within(own_ledger, size)
+    ledger, max_size = own_ledger, tonumber(size)
+    return put(show(add(now, debt)), old and base_size, base_size, ttl_ms)
+  end
+  -- A bucket stays in the ledger that it was first counted in.
+  local is_in_share = redis.call('ZSCORE', KEYS[3], member(base_size))
+  local had_room = not is_in_share and put_within(KEYS[2], common_size)
+  return verdict(had_room or put_within(KEYS[3], share_size), show(owed))
+end
+
+-- Takes a lock, or renews it for its holder. Locks are few, so no ledger counts them.
+function operations.lock(token, ttl_ms)
+  local holder = redis.call('GET', entry)
+  if holder and holder ~= token then
+    return 'ok'
+  end
+  redis.call('SET', entry, token, 'PX', ttl_ms)
+  return 'ok', 'locked'
+end
+
+function operations.unlock(token)
+  if redis.call('GET', entry) == token then
+    redis.call('DEL', entry)
+  end
+  return 'ok'
 end
 
 local outcome, result = operations[ARGV[1]](unpack(ARGV, 5))

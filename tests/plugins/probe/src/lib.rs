@@ -29,7 +29,8 @@
 //! | `{if_header: NAME, do: [STEP...]}` | runs the steps if the request has the header |
 //! | `{if_event: KIND, do: [STEP...]}` | runs the steps if that is the connection's event |
 //!
-//! [`body::Step`] and [`service::Step`] have the steps for bodies, calls, the store, metrics and time.
+//! [`body::Step`] and [`service::Step`] have the steps for bodies, calls, the store, locks,
+//! warnings, metrics and time.
 //!
 //! The report holds `phase`, `calls` (hooks that this instance has run, this one included), `route`,
 //! `method`, `scheme`, `host`, `path`, `query`, `status`, `attributes` and `captures` (maps), `client`

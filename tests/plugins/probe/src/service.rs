@@ -5,7 +5,7 @@ use serde_json::{Map, json};
 
 use crate::step::{note, show};
 use crate::witgate::filter::types::Problem;
-use crate::witgate::filter::{metrics, outbound, store, system};
+use crate::witgate::filter::{locks, metrics, outbound, setup, store, system};
 
 /// Each notes what the gateway returns.
 #[derive(Deserialize)]
@@ -39,6 +39,22 @@ pub enum Step {
         period_ms: u64,
         burst: u32,
         cost: u32,
+    },
+    /// With `permits`, takes a permit instead of the lock.
+    Lock {
+        name: String,
+        permits: Option<u32>,
+        #[serde(default)]
+        wait_ms: u32,
+    },
+    Unlock(String),
+    /// The message may hold `#captures`, for the route's, and `#identity`, for that of `other`.
+    Warn(String),
+    Declare(String),
+    ProvideAttribute(String),
+    ExpectAttribute {
+        name: String,
+        setting: String,
     },
     Count(Sample),
     SetGauge(Sample),
@@ -106,6 +122,18 @@ impl Step {
                     "reset_after_ms": allowance.reset_after_ms,
                 }));
             }
+            &Self::Lock { ref name, permits, wait_ms } => note(json!(match permits {
+                Some(permits) => locks::acquire_permit(&own(name), permits, wait_ms)?,
+                None => locks::acquire(&own(name), wait_ms)?,
+            })),
+            Self::Unlock(name) => locks::release(&own(name)),
+            Self::Warn(message) => {
+                let message = message.replace("#captures", &setup::route_captures().join(","));
+                setup::warn(&message.replace("#identity", &setup::upstream_identity("other")?));
+            }
+            Self::Declare(property) => setup::declare(property)?,
+            Self::ProvideAttribute(name) => setup::provide_attribute(name)?,
+            Self::ExpectAttribute { name, setting } => setup::expect_attribute(name, setting)?,
             Self::Count(it) => metrics::count(&own(&it.name), &labels(it), it.value as u64)?,
             Self::SetGauge(it) => metrics::set_gauge(&own(&it.name), &labels(it), it.value)?,
             Self::AdjustGauge(it) => metrics::adjust_gauge(&own(&it.name), &labels(it), it.value)?,

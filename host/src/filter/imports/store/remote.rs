@@ -2,7 +2,7 @@
 
 use wasmtime::component::{InstancePre, Linker};
 
-use super::{MISLINKED, check_phase, ttl};
+use super::{MISLINKED, check_phase, share_name, ttl};
 use crate::{
     filter::{
         contract::{
@@ -28,13 +28,14 @@ fn replace_store(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
     let mut interface = linker.instance(contract::STORE)?;
     // Every function takes a key first, and works on its entry.
     macro_rules! define {
-        ($name:literal, |$entry:ident $(, $argument:ident: $type:ty)*| $call:expr) => {
+        ($name:literal, $($share:ident,)? |$entry:ident $(, $argument:ident: $type:ty)*| $call:expr) => {
             interface.func_wrap_async(
                 $name,
                 |mut context, (key, $($argument),*): (String, $($type),*)| {
                     Box::new(async move {
                         let Guest { task, grants, cpu, .. } = context.data_mut();
                         let (phase, space) = (check_phase(task), &grants.store);
+                        $(let $share = share_name(task);)?
                         let call = async {
                             phase?;
                             let Space::Redis(space) = space else {
@@ -59,8 +60,8 @@ fn replace_store(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
                                  ms: Option<u64>| {
         entry.compare_and_swap(old, new, ttl(ms)?).await
     });
-    define!("rate-limit", |entry, rate: Rate, cost: u32| {
-        entry.rate_limit(rate.into(), cost).await.map(Allowance::from)
+    define!("rate-limit", share, |entry, rate: Rate, cost: u32| {
+        entry.rate_limit(rate.into(), cost, &share).await.map(Allowance::from)
     });
     Ok(())
 }
