@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const SECRET: &str = "a secret that is long enough for HS512, which wants sixty-four bytes";
+pub const SECRET: &str = "a secret that is long enough for HS512, which wants sixty-four bytes";
 
 async fn provider<T: serde::de::DeserializeOwned>(command: &str, orders: Value) -> Vec<T> {
     let outcome = python("jwt/provider.py", &[command, &orders.to_string()]).await;
@@ -21,7 +21,7 @@ async fn make_keys<const N: usize>(kinds: [&str; N]) -> [Value; N] {
     provider("key", json!(kinds[..])).await.try_into().unwrap()
 }
 
-async fn sign<const N: usize>(orders: [Value; N]) -> [String; N] {
+pub async fn sign<const N: usize>(orders: [Value; N]) -> [String; N] {
     provider("sign", json!(orders[..])).await.try_into().unwrap()
 }
 
@@ -31,7 +31,7 @@ fn order(key: &Value, header: Value) -> Value {
 }
 
 /// The same with [`SECRET`] and more claims. A null removes one.
-fn claiming(more: Value) -> Value {
+pub fn claiming(more: Value) -> Value {
     let mut order = order(&json!(SECRET), json!({ "alg": "HS256" }));
     let claims = order["claims"].as_object_mut().unwrap();
     claims.extend(more.as_object().unwrap().clone());
@@ -43,7 +43,7 @@ fn now() -> u64 {
     UNIX_EPOCH.elapsed().unwrap().as_secs()
 }
 
-fn bearing(target: &str, token: &str) -> Call {
+pub fn bearing(target: &str, token: &str) -> Call {
     get(target).header("authorization", format!("Bearer {token}"))
 }
 

@@ -174,3 +174,58 @@ async fn keys_are_fetched_while_the_store_is_away() {
     assert_eq!(publisher.fetches(), 1);
     client.send(bearing("/", &stranger)).await.assert_status(401);
 }
+
+#[tokio::test]
+async fn an_abandoned_first_fetch_is_taken_over_at_once() {
+    let ((key, token), publisher) = (signer("only").await, Publisher::new().await);
+    publisher.publish(&[&key]);
+    // Waiting out the abandoned fetch's time would fail the test.
+    let yaml = YAML.replace("20s", "10m").replace("[id] }", "[id], timeout: 1h }");
+    let gateway = Setup::new(&yaml).set("provider", &publisher.backend).set("more", "").start().await;
+    let mut leaver = gateway.wire().await;
+    leaver.send(format!("GET / HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {token}\r\n\r\n")).await;
+    publisher.backend.wait_for_requests(1).await;
+    let provider = async {
+        drop(leaver);
+        publisher.backend.wait_for_requests(2).await;
+        publisher.gate.open();
+    };
+    let (reply, ()) = tokio::join!(gateway.send(bearing("/", &token)), provider);
+    reply.assert_status(200);
+}
+
+#[tokio::test]
+async fn another_provider_under_the_same_name_revokes_the_first_ones_tokens() {
+    let ((old_key, old), (new_key, new)) = tokio::join!(signer("k"), signer("k"));
+    let (first, second, redis) = (Publisher::new().await, Publisher::new().await, Redis::new().await);
+    let without_keys = Backend::fixed(404, &[], "").await;
+    for (publisher, key) in [(&first, &old_key), (&second, &new_key)] {
+        publisher.publish(&[key]);
+        publisher.gate.open();
+    }
+    for store in [String::new(), format!("store: {{ redis: 'redis://{redis}', timeout: 30s }}")] {
+        let yaml = format!("{YAML}\n    {store}");
+        let start = |provider| Setup::new(&yaml).set("provider", provider).set("more", "").start();
+        let gateway = start(&first.backend).await;
+        gateway.send(bearing("/", &old)).await.assert_status(200);
+        edit(&gateway, &first.backend.to_string(), &second.backend.to_string());
+        assert!(reload(&gateway).await);
+        assert_invalid(&gateway.send(bearing("/", &old)).await, "signature");
+        gateway.send(bearing("/", &new)).await.assert_status(200);
+
+        // Tuning the upstream keeps its keys.
+        let fetches = second.fetches();
+        edit(&gateway, "id: { servers", "id: { pool: { max_connections: 7 }, servers");
+        assert!(reload(&gateway).await);
+        gateway.send(bearing("/", &new)).await.assert_status(200);
+        assert_eq!(second.fetches(), fetches);
+
+        edit(&gateway, &second.backend.to_string(), &without_keys.to_string());
+        assert!(reload(&gateway).await);
+        for gateway in [gateway, start(&without_keys).await] {
+            for token in [&old, &new] {
+                gateway.send(bearing("/", token)).await.assert_status(503);
+            }
+        }
+    }
+}

@@ -1,11 +1,9 @@
 use std::cell::Cell;
 
 use base64ct::{Base64, Encoding};
-use serde::Deserialize;
 use witgate_sdk::testing::{Exchange, Harness};
-use witgate_sdk::{Filter, Flow, Request, Result};
 
-use super::{BasicAuth, verdicts};
+use super::BasicAuth;
 
 // libxcrypt made these, of `sesame`, `hunter2` and eighty `x`.
 const ALICE: &str = "$2a$04$7Jpsjs1dLdGYbcjNBpQkCek./ieRSdxp5yYIOXSslWlEayLdPtmki";
@@ -57,7 +55,6 @@ fn anything_else_is_challenged() {
         raw("Bearer YWxpY2U6c2VzYW1l"),
         login("alice"),
         login("alice:sesame\0sesame"),
-        login("alice:sesame").header("authorization", "Basic cm9vdDo="),
     ] {
         let outcome = filter.run(exchange);
         assert_eq!((outcome.status(), outcome.forwarded()), (401, false));
@@ -87,33 +84,19 @@ fn only_the_same_name_and_password_are_remembered() {
     assert_ne!(fingerprint(ALICE), fingerprint(LONG));
 }
 
-/// Starts checks inside one another until one is turned away.
-#[derive(Deserialize)]
-struct Crowd;
-
-impl Filter for Crowd {
-    fn pre(&self, request: &mut Request) -> Result<Flow> {
-        fn join(depth: &Cell<u32>) -> bool {
-            let check = || {
-                depth.set(depth.get() + 1);
-                join(depth)
-            };
-            verdicts::recall_or(&format!("{} {}", ROUNDS.get(), depth.get()), check).is_some()
-        }
-        let depth = Cell::new(0);
-        join(&depth);
-        request.attributes().set("queued", depth.get().to_string());
-        Ok(Flow::Continue)
-    }
+#[test]
+fn a_full_queue_of_checks_turns_away_only_those_who_need_a_check() {
+    let filter = filter("");
+    assert_eq!(attempt(&filter, "alice:sesame").0, 200);
+    filter.occupy_lock("checks");
+    assert_eq!(attempt(&filter, "alice:guess"), (503, 0));
+    assert_eq!(attempt(&filter, "alice:sesame"), (200, 0));
 }
 
 #[test]
-fn the_queue_of_checks_is_bounded_and_empties() {
-    let crowd = Harness::<Crowd>::new("{}").unwrap();
-    for wave in 0..2 {
-        ROUNDS.set(wave);
-        assert_eq!(crowd.run(Exchange::get("/")).attribute("queued"), Some("256"));
-    }
+fn two_logins_are_a_bad_request() {
+    let two = login("alice:sesame").header("authorization", "Basic cm9vdDo=");
+    assert_eq!(filter("").run(two).status(), 400);
 }
 
 #[test]
