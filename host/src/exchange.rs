@@ -8,6 +8,7 @@ mod failure;
 pub mod grpc;
 pub mod headers;
 mod idle;
+mod spellings;
 pub mod websocket;
 
 use std::{
@@ -19,7 +20,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use http::{HeaderMap, HeaderValue, Method, StatusCode, Version, uri::PathAndQuery};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version, uri::PathAndQuery};
 use parking_lot::Mutex;
 
 use crate::observe::trace::Scope;
@@ -29,6 +30,7 @@ pub use coding::Codings;
 pub use connection::{ClientCertificate, Connection, Entrance, TlsSession};
 pub use failure::{Blame, Failure, FailureKind, Resend, describe};
 pub use idle::IdleTimer;
+pub use spellings::Written;
 
 /// Shared between the request's task, a running hook, and the report written at the end.
 /// The lock is never held across an await.
@@ -40,6 +42,7 @@ pub struct Exchange {
     pub captures: Vec<(Arc<str>, String)>,
     pub request: RequestHead,
     pub request_body: Body,
+    pub written: Written,
     pub response: Option<ResponseHead>,
     pub response_body: Body,
     /// The server's connection, once it has accepted a WebSocket handshake.
@@ -109,6 +112,8 @@ pub struct BodyProgress {
     pub bytes: AtomicU64,
     /// The response has begun.
     pub answered: AtomicBool,
+    /// The headers that filters have set or removed, which no trailer may bring back.
+    pub barred_trailers: Mutex<Vec<HeaderName>>,
 }
 
 pub struct ServerNames {
@@ -168,6 +173,7 @@ impl Exchange {
             captures: Vec::new(),
             request,
             request_body,
+            written: Written::default(),
             response: None,
             response_body: Body::empty(),
             switched: None,

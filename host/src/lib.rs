@@ -23,6 +23,10 @@ mod proxy;
 pub mod router;
 mod server;
 mod store;
+/// The engine that filters use too. Routes need only its URLs.
+#[allow(dead_code)]
+#[path = "../sdk/rust/src/template/engine/mod.rs"]
+mod template;
 mod transport;
 mod upstream;
 mod worker;

@@ -5,10 +5,14 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer};
 
 use crate::host::headers::{self, Section};
+pub(crate) use crate::template::engine::escape::is_token;
 use crate::{Error, Request, Result, settings};
 
 /// The headers or trailers of a request or a response. Names ignore case; values are bytes, and
 /// may repeat.
+///
+/// Many servers read `_` in a name as `-`. So on a request, `set` and `remove` also drop the
+/// client's lines in the other spellings of the name, and its trailers in any.
 ///
 /// An edit fails with `denied` on a header that the gateway owns (see [`HeaderName`]), `invalid`
 /// on a malformed name or value, and `limit` past `max_header_size`.
@@ -76,6 +80,13 @@ impl FromStr for HeaderName {
     }
 }
 
+impl HeaderName {
+    /// Whether `other` is this name in another spelling, such as `x_user` for `x-user`.
+    pub fn is_respelled_as(&self, other: &str) -> bool {
+        is_alike(self, other) && !self.eq_ignore_ascii_case(other)
+    }
+}
+
 impl Deref for HeaderName {
     type Target = str;
 
@@ -102,9 +113,10 @@ pub(crate) fn first_text(lines: &[(String, Vec<u8>)], name: &str) -> Option<Stri
     Some(lossy_text(value.clone()))
 }
 
-pub(crate) fn is_token(text: &str) -> bool {
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte);
-    !text.is_empty() && text.bytes().all(allowed)
+/// Whether two names are one to a server that reads `_` as `-`.
+pub(crate) fn is_alike(name: &str, other: &str) -> bool {
+    let dashed = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
+    name.bytes().map(dashed).eq(other.bytes().map(dashed))
 }
 
 pub(crate) fn is_gateway_owned(lower_case_name: &str) -> bool {

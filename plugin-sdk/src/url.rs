@@ -9,21 +9,12 @@
 //! assert_eq!(url::decode_query("a%20b+c"), b"a b c");
 //! ```
 
-use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
+use std::ops::Range;
 
-/// For a plain value: all but the unreserved characters.
-pub(crate) const COMPONENT: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+use percent_encoding::{percent_decode_str, percent_encode};
 
-/// For text that is encoded already: what would still be misread. Browsers take `\` for `/`.
-pub(crate) const STRAYS: &AsciiSet =
-    &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'\\');
-
-/// For encoded path text that moves into a query, where more characters have a meaning.
-pub(crate) const STRAYS_IN_QUERY: &AsciiSet = &STRAYS.add(b'&').add(b'+').add(b'=').add(b';');
-
-/// For encoded text that must stay within a path.
-pub(crate) const STRAYS_IN_PATH: &AsciiSet = &STRAYS.add(b'?').add(b'`');
+use crate::template::engine::escape::{COMPONENT, STRAYS_IN_PATH};
+use crate::template::engine::{header, substitute};
 
 /// Encodes a plain value, to stand as one path segment or as a query parameter's name or value.
 pub fn encode(value: impl AsRef<[u8]>) -> String {
@@ -44,6 +35,31 @@ pub fn decode(text: &str) -> Vec<u8> {
 /// Decodes a query parameter's name or value, where `+` is a space.
 pub fn decode_query(text: &str) -> Vec<u8> {
     decode(&text.replace('+', " "))
+}
+
+/// Whether the whole value of this header, named in lower case, is a URL.
+pub fn is_url_header(name: &str) -> bool {
+    header::is_url(name)
+}
+
+/// Replaces the matches of a regex in a URL, such as a `Location`. Its path and query may repeat a
+/// client's text, so they reach the new scheme and host only as a [`Template`](crate::Template)'s
+/// values would. None if they do not fit there.
+///
+/// Each match gives the range of a group by its name or number. In `replacement`, `$1` or
+/// `${name}` is a group and `$$` is a `$`.
+///
+/// ```
+/// let prefix = |group: &str| (group == "0").then_some(0.."/api".len());
+/// let new = witgate_sdk::url::substitute("/api//other.test", "", [prefix].into_iter());
+/// assert_eq!(new.as_deref(), Some("/other.test"));
+/// ```
+pub fn substitute(
+    url: &str,
+    replacement: &str,
+    matches: impl Iterator<Item = impl Fn(&str) -> Option<Range<usize>>>,
+) -> Option<String> {
+    substitute::render(url, replacement, matches).ok()
 }
 
 pub(crate) fn param(name: &str, value: &[u8]) -> String {

@@ -4,10 +4,13 @@ use std::{fmt, str::FromStr};
 
 use http::{HeaderName, uri::PathAndQuery};
 
+use crate::template::{self as engine, Part, Source};
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Template {
     text: String,
     pub parts: Vec<TemplatePart>,
+    pub(crate) compiled: engine::Template,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -56,8 +59,20 @@ impl FromStr for Template {
             rest = after;
         }
         parts.extend(fixed(rest));
-        Ok(Self { text: text.into(), parts })
+        let compiled = engine::Template(parts.iter().map(compile).collect());
+        Ok(Self { text: text.into(), parts, compiled })
     }
+}
+
+fn compile(part: &TemplatePart) -> Part {
+    Part::Value(match part {
+        TemplatePart::Fixed(text) => return Part::Literal(text.clone()),
+        TemplatePart::Capture(name) => Source::Capture(name.clone()),
+        TemplatePart::Header(name) => Source::Header(name.as_str().to_owned()),
+        TemplatePart::Attribute(name) => Source::Attribute(name.clone()),
+        TemplatePart::Path => Source::Path,
+        TemplatePart::Query => Source::Query,
+    })
 }
 
 fn placeholder(name: &str) -> Option<TemplatePart> {

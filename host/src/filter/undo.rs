@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::exchange::{Attributes, Body, Exchange, RequestHead, ResponseHead, Side};
+use crate::exchange::{Attributes, Body, Exchange, RequestHead, ResponseHead, Side, Written};
 
 pub struct Undo {
     request: RequestHead,
+    written: Written,
     response: Option<ResponseHead>,
     attributes: Attributes,
     upstream: Option<Arc<str>>,
@@ -19,6 +20,7 @@ impl Undo {
     pub fn begin(exchange: &Exchange) -> Self {
         Self {
             request: exchange.request.clone(),
+            written: exchange.written.clone(),
             response: exchange.response.clone(),
             attributes: exchange.attributes.clone(),
             upstream: exchange.upstream.clone(),
@@ -37,6 +39,7 @@ impl Undo {
 
     pub fn apply(self, exchange: &mut Exchange) {
         exchange.request = self.request;
+        exchange.written = self.written;
         exchange.response = self.response;
         exchange.attributes = self.attributes;
         exchange.upstream = self.upstream;

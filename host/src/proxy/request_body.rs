@@ -74,8 +74,10 @@ impl Limited {
         self.limits.check_size(self.size)?;
         // Some servers merge trailers into the headers.
         if let Some(trailers) = frame.trailers_mut() {
+            let barred = self.progress.barred_trailers.lock();
             headers::remove_where(trailers, |name| {
                 self.limits.is_reserved(name)
+                    || barred.iter().any(|it| headers::is_alike(name.as_str(), it.as_str()))
                     || forwarded::is_forwarding(name)
                     || headers::is_gateway_owned(name)
             });

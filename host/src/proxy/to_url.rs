@@ -10,6 +10,7 @@ use crate::{
     exchange::{Failure, FailureKind, SharedExchange},
     observe::connections::Observer,
     router,
+    template::Unfit,
     upstream::{Directory, Target},
 };
 
@@ -42,8 +43,15 @@ impl ToUrl {
         exchange: &SharedExchange,
         directory: &Directory,
     ) -> Result<Option<Arc<Target>>, Failure> {
-        let text = template::render(&self.template, &exchange.lock());
-        let Some((url, target)) = text.as_deref().and_then(split) else { return Ok(None) };
+        let text = match template::render_url(&self.template, &exchange.lock()) {
+            Ok(text) => text,
+            Err(Unfit::Missing | Unfit::Malformed) => return Ok(None),
+            Err(it @ Unfit::OtherSite) => {
+                return Err(FailureKind::DestinationDenied.because(it.reason()));
+            }
+            Err(it @ Unfit::Segment) => return Err(FailureKind::BadRequest.because(it.reason())),
+        };
+        let Some((url, target)) = split(&text) else { return Ok(None) };
         let denied = || FailureKind::DestinationDenied.because("the URL is not in to_url.allow");
         let url = url.parse::<ServerUrl>().ok().filter(|url| url.place == Place::Host);
         let url = url.ok_or_else(denied)?;

@@ -2,6 +2,7 @@
 
 pub(crate) mod body;
 pub(crate) mod chunks;
+pub(crate) mod headers;
 pub(crate) mod metrics;
 pub(crate) mod outbound;
 pub(crate) mod store;
@@ -194,43 +195,6 @@ pub(crate) mod response {
         with(|state| {
             state.message_mut(types::Side::Response).map(|response| response.status = status)
         })
-    }
-}
-
-pub(crate) mod headers {
-    use super::*;
-
-    #[derive(Clone, Copy, Debug)]
-    pub enum Section {
-        Request,
-        Response,
-        RequestTrailers,
-        ResponseTrailers,
-    }
-
-    pub fn get(section: Section, name: &str) -> Option<Vec<u8>> {
-        get_all(section, name).into_iter().next()
-    }
-
-    pub fn get_all(section: Section, name: &str) -> Vec<Vec<u8>> {
-        let lines = entries(section).into_iter();
-        lines.filter(|line| line.0.eq_ignore_ascii_case(name)).map(|line| line.1).collect()
-    }
-
-    pub fn entries(section: Section) -> state::Lines {
-        with(|state| state.lines(section))
-    }
-
-    pub fn set(section: Section, name: &str, value: &[u8]) -> Outcome {
-        with(|state| state.edit_header(section, name, false, Some(value)))
-    }
-
-    pub fn append(section: Section, name: &str, value: &[u8]) -> Outcome {
-        with(|state| state.edit_header(section, name, true, Some(value)))
-    }
-
-    pub fn remove(section: Section, name: &str) -> Outcome {
-        with(|state| state.edit_header(section, name, false, None))
     }
 }
 

@@ -100,6 +100,8 @@ pub(crate) struct State {
     pub path: String,
     pub query: Option<String>,
     pub request: Message,
+    /// The request's fields that hold only what the filter wrote, and whether each is a trailer.
+    pub written: Vec<(String, bool)>,
     pub response: Option<Message>,
     pub upstream: Option<String>,
     pub upstream_host: Option<String>,

@@ -1,3 +1,5 @@
+mod contexts;
+
 use serde::Deserialize;
 
 use crate::testing::{Exchange, Harness, Outcome};
@@ -66,4 +68,12 @@ fn a_path_cannot_start_a_query_and_a_query_value_cannot_end_one() {
 fn header_values_keep_bytes_and_need_every_value() {
     assert_eq!(render("{header.raw} {id}").request_header("rendered"), [r"\xff x y+&%00"]);
     assert!(render("Bearer {missing}").request_header("rendered").is_empty());
+}
+
+#[test]
+fn a_template_names_what_it_reads() {
+    let template: Template = "{a}/{{b}}/{attribute.c.d}{header.E}{f}".parse().unwrap();
+    assert_eq!(template.captures().collect::<Vec<_>>(), ["a", "f"]);
+    assert_eq!(template.attributes().collect::<Vec<_>>(), ["c.d"]);
+    assert_eq!(template.headers().collect::<Vec<_>>(), ["e"]);
 }

@@ -52,6 +52,9 @@ impl Edits {
         // otherwise a client could supply the header by leaving out its source.
         for (from, targets) in &self.copy {
             let values = headers.get_all(from);
+            if targets.iter().any(|to| to.is_respelled_as(from)) {
+                keep(headers, from)?;
+            }
             targets.iter().try_for_each(|to| replace(headers, to, &values))?;
         }
         for (from, targets) in &self.add_copy {
@@ -68,12 +71,16 @@ impl Edits {
             headers.remove(name)?;
         }
         for (name, rules) in &self.rewrite {
-            let rewrite = |value| rules.iter().fold(value, |value, rule| rule.apply(value));
-            let values: Vec<_> = headers.get_all(name).into_iter().map(rewrite).collect();
+            let rewrite =
+                |value| rules.iter().try_fold(value, |value, rule| rule.apply(name, value));
+            let values: Vec<_> = headers.get_all(name).into_iter().filter_map(rewrite).collect();
             replace(headers, name, &values)?;
         }
         for (name, value) in &self.set {
-            match value.0.render_header_value(request) {
+            for source in value.0.headers().filter(|source| name.is_respelled_as(source)) {
+                keep(headers, source)?;
+            }
+            match value.render(name, request) {
                 Some(value) => headers.set(name, value)?,
                 None => headers.remove(name)?,
             }
@@ -92,17 +99,20 @@ impl Edits {
             }
         }
         for (name, dedupe) in &self.dedupe {
-            let values = headers.get_all(name);
-            if values.len() > 1 {
-                replace(headers, name, &dedupe.apply(values))?;
-            }
+            // Also with one line or none, since a repeat may be spelled with `_`.
+            replace(headers, name, &dedupe.apply(headers.get_all(name)))?;
         }
         Ok(())
     }
 }
 
 fn append(headers: Headers, name: &str, value: &Value, request: &Request) -> Result<()> {
-    value.0.render_header_value(request).map_or(Ok(()), |value| headers.append(name, value))
+    value.render(name, request).map_or(Ok(()), |value| headers.append(name, value))
+}
+
+/// Writes a header again, so that it outlasts an edit of its other spelling.
+fn keep(headers: Headers, name: &str) -> Result<()> {
+    replace(headers, name, &headers.get_all(name))
 }
 
 fn replace(headers: Headers, name: &str, values: &[Vec<u8>]) -> Result<()> {

@@ -1,7 +1,9 @@
+use std::borrow::Cow;
+
 use indexmap::IndexSet;
 use regex_lite::Regex;
 use serde::Deserialize;
-use witgate_sdk::{Error, Result, Template};
+use witgate_sdk::{Error, Request, Result, Template, url};
 
 /// A template whose own text may stand in a header.
 #[derive(Deserialize)]
@@ -13,6 +15,13 @@ impl TryFrom<Template> for Value {
 
     fn try_from(template: Template) -> Result<Self> {
         template.check_header_value().map(|()| Self(template))
+    }
+}
+
+impl Value {
+    /// A value that does not fit its place counts as missing.
+    pub fn render(&self, name: &str, request: &Request) -> Option<Cow<'_, [u8]>> {
+        self.0.render_header(name, request).ok()?
     }
 }
 
@@ -86,17 +95,31 @@ fn check_groups(regex: &Regex, replacement: &str) -> Result<()> {
 }
 
 impl Rewrite {
-    pub fn apply(&self, value: Vec<u8>) -> Vec<u8> {
+    /// None if the header is a URL whose path does not fit where the replacement puts it.
+    pub fn apply(&self, name: &str, value: Vec<u8>) -> Option<Vec<u8>> {
         match String::from_utf8(value) {
-            Ok(text) => self.regex.replace_all(&text, &self.replacement).into_owned().into(),
+            Ok(text) => self.replace(name, &text, &self.replacement).map(Vec::from),
             // Read as Latin-1, every byte is a character, and comes back as it was.
             Err(error) => {
                 let latin1 =
                     |bytes: &[u8]| bytes.iter().copied().map(char::from).collect::<String>();
-                let text = latin1(error.as_bytes());
-                let text = self.regex.replace_all(&text, latin1(self.replacement.as_bytes()));
-                text.chars().map(|c| c as u8).collect()
+                let replacement = latin1(self.replacement.as_bytes());
+                let text = self.replace(name, &latin1(error.as_bytes()), &replacement)?;
+                Some(text.chars().map(|c| c as u8).collect())
             }
         }
+    }
+
+    fn replace(&self, name: &str, text: &str, replacement: &str) -> Option<String> {
+        if !url::is_url_header(name) {
+            return Some(self.regex.replace_all(text, replacement).into_owned());
+        }
+        let matches = self.regex.captures_iter(text).map(|groups| {
+            move |name: &str| {
+                let group = name.parse().map_or_else(|_| groups.name(name), |it| groups.get(it));
+                group.map(|group| group.range())
+            }
+        });
+        url::substitute(text, replacement, matches)
     }
 }

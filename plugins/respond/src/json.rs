@@ -67,6 +67,11 @@ fn quote(text: &str) -> String {
     Value::from(text).to_string()
 }
 
+/// The same JSON, for a reader that may take it for HTML. Only its strings can hold these.
+pub fn without_markup(document: &str) -> String {
+    document.replace('<', "\\u003c").replace('>', "\\u003e").replace('&', "\\u0026")
+}
+
 /// Describes the request. A header with several lines is a list.
 pub fn echo(request: &Request) -> String {
     let mut headers = Map::new();

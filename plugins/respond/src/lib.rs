@@ -8,6 +8,8 @@ use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup
 
 use crate::json::JsonTemplate;
 
+const TEXT: &str = "text/plain; charset=utf-8";
+
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Respond {
@@ -46,26 +48,35 @@ impl Filter for Respond {
 
     // Not `pre`: every filter that guards the route must run first, wherever it is listed.
     fn route(&self, request: &mut Request) -> Result<Flow> {
-        let mut reply = Reply::new(self.status());
-        for (name, values) in &self.headers {
-            for value in values.iter().filter_map(|value| value.render_header_value(request)) {
-                reply = reply.header(name, value);
-            }
-        }
-        if let Some(redirect) = &self.redirect {
-            reply = reply.header("location", self.location(redirect, request));
-        }
-        if let Some((content_type, content)) = self.content(request) {
-            if !self.sets("content-type") {
-                reply = reply.header("content-type", content_type);
-            }
-            reply = reply.body(content);
-        }
-        Ok(reply.into())
+        let refusal = |why| Reply::new(400).header("content-type", TEXT).body(format!("{why}\n"));
+        Ok(self.reply(request).unwrap_or_else(refusal).into())
     }
 }
 
 impl Respond {
+    /// Fails if a value of the request does not fit its place in a template.
+    fn reply(&self, request: &Request) -> Result<Reply> {
+        let mut reply = Reply::new(self.status());
+        let mut content_types = Vec::new();
+        for (name, templates) in &self.headers {
+            for template in templates {
+                let Some(value) = template.render_header(name, request)? else { continue };
+                if &**name == "content-type" {
+                    content_types.push(String::from_utf8_lossy(&value).into_owned());
+                }
+                reply = reply.header(name, value);
+            }
+        }
+        if let Some(redirect) = &self.redirect {
+            reply = reply.header("location", self.location(redirect, request)?);
+        }
+        if let Some(default) = self.default_type().filter(|_| !self.sets("content-type")) {
+            reply = reply.header("content-type", default);
+            content_types.push(default.to_owned());
+        }
+        Ok(reply.body(self.content(&content_types.join(","), request)?))
+    }
+
     fn status(&self) -> u16 {
         self.status.unwrap_or(if self.redirect.is_some() { 302 } else { 200 })
     }
@@ -88,25 +99,36 @@ impl Respond {
         Err(Error::setting(key, fault))
     }
 
-    fn location(&self, redirect: &Template, request: &Request) -> String {
-        let mut url = redirect.render_url(request).into_owned();
+    fn location(&self, redirect: &Template, request: &Request) -> Result<String> {
+        let mut url = redirect.try_render_url(request)?.into_owned();
         let query = if self.keep_query { request.query() } else { None };
         if let Some(query) = query.filter(|query| !query.is_empty()) {
             let fragment = url.split_off(url.find('#').unwrap_or(url.len()));
             let joint = if url.contains('?') { '&' } else { '?' };
             url = format!("{url}{joint}{query}{fragment}");
         }
-        url
+        Ok(url)
     }
 
-    fn content(&self, request: &Request) -> Option<(&'static str, String)> {
-        if let Some(body) = &self.body {
-            Some(("text/plain; charset=utf-8", body.render(request).into_owned()))
-        } else if let Some(json) = &self.json {
-            Some(("application/json", json.render(request)))
-        } else {
-            self.echo.then(|| ("application/json", json::echo(request)))
+    fn default_type(&self) -> Option<&'static str> {
+        if self.body.is_some() {
+            return Some(TEXT);
         }
+        (self.json.is_some() || self.echo).then_some("application/json")
+    }
+
+    fn content(&self, content_type: &str, request: &Request) -> Result<String> {
+        let document = match (&self.body, &self.json) {
+            (Some(body), _) => return Ok(body.render_body(content_type, request)?.into_owned()),
+            (None, Some(json)) => json.render(request),
+            (None, None) if self.echo => json::echo(request),
+            (None, None) => return Ok(String::new()),
+        };
+        Ok(if Template::is_markup(content_type) {
+            json::without_markup(&document)
+        } else {
+            document
+        })
     }
 }
 

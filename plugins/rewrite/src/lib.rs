@@ -100,7 +100,10 @@ impl Filter for Rewrite {
         let new = match (&self.location, old.as_deref()) {
             (Location::Rehost(rehost), old) => rehost.apply(old, request),
             (Location::MapBack(hosts), Some(old)) => location::map_back(old, hosts, request),
-            (Location::Substitute(rule), Some(old)) => Some(rule.apply(old).into()),
+            (Location::Substitute(rule), Some(old)) => match rule.apply_to_url(old) {
+                None => return response.headers().remove(header),
+                new => new,
+            },
             _ => None,
         };
         let Some(new) = new.filter(|new| Some(new) != old.as_ref()) else { return Ok(()) };
@@ -127,7 +130,7 @@ impl Rewrite {
             plan.query = self.query.apply(request);
         }
         if let Some(host) = &self.host {
-            plan.host = Some(String::from_utf8(host.render_header_value(request)?.into()).ok()?);
+            plan.host = Some(host.render_host(request).ok()?);
         }
         Some(plan)
     }

@@ -141,7 +141,9 @@ pub fn map_back(location: &str, hosts: &[String], request: &Request) -> Option<S
         None if below_server == target => target.to_owned(),
         None => rooted(below_server),
     };
-    let needs_origin = authority.is_some() || target.starts_with("//") || target.starts_with("/\\");
+    // Browsers drop tabs, and take `\` for `/`.
+    let is_like_host = target.strip_prefix('/').is_some_and(|it| it.starts_with(['/', '\\', '\t']));
+    let needs_origin = authority.is_some() || is_like_host;
     match (needs_origin, client_host.is_empty()) {
         (false, _) => Some(target),
         (true, false) => Some(format!("{}://{client_host}{target}", request.scheme())),

@@ -76,10 +76,9 @@ impl TryFrom<String> for PathTemplate {
 }
 
 impl PathTemplate {
-    /// None if a value is missing: without its segment, the path would name something else.
+    /// None if a value is missing or empty: without its segment, the path would name something else.
     pub fn render(&self, request: &Request) -> Option<String> {
-        self.0.render_header_value(request)?;
-        Some(self.0.render_path(request))
+        self.0.try_render_path(request).ok()
     }
 }
 

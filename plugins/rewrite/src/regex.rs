@@ -2,7 +2,7 @@ use std::borrow::Cow;
 
 use regex_lite::Regex;
 use serde::Deserialize;
-use witgate_sdk::{Error, Result};
+use witgate_sdk::{Error, Result, url};
 
 #[derive(Deserialize)]
 struct Settings {
@@ -49,6 +49,17 @@ impl Substitution {
 
     pub fn apply<'a>(&self, text: &'a str) -> Cow<'a, str> {
         self.regex.replace_all(text, &self.replacement)
+    }
+
+    /// None if the URL's path does not fit where the replacement puts it.
+    pub fn apply_to_url(&self, old: &str) -> Option<String> {
+        let matches = self.regex.captures_iter(old).map(|groups| {
+            move |name: &str| {
+                let group = name.parse().map_or_else(|_| groups.name(name), |it| groups.get(it));
+                group.map(|group| group.range())
+            }
+        });
+        url::substitute(old, &self.replacement, matches)
     }
 }
 

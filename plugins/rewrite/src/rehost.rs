@@ -64,7 +64,7 @@ impl Rehost {
             return None;
         }
         let (scheme, rest) = location?.split_once("://")?;
-        let host = self.host.render(request);
+        let host = self.host.render_host(request).ok()?;
         if !self.schemes.is_match(scheme) || !host::is_valid(&host) {
             return None;
         }

@@ -131,6 +131,7 @@ fn a_mapped_location_never_names_another_site() {
     assert_locations(settings, "http://outer/\\other.test/x", &[("/a", "/%5Cother.test/a")]);
     let settings = r#"{"add_prefix": "/v2", "location": true}"#;
     assert_locations(settings, "http://outer/", &[("/v2//other.test", "http://outer//other.test")]);
+    assert_locations(settings, "http://outer/", &[("/v2/\t/a.test", "http://outer/\t/a.test")]);
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::{
             Problem,
             headers::{Host, Section},
         },
-        guest::{Call, Guest, Task},
+        guest::{Call, Edit, Guest, Task},
     },
 };
 
@@ -67,11 +67,11 @@ impl Guest {
         })
     }
 
-    fn edit_section(
+    fn edit_section<T>(
         &mut self,
         section: Section,
-        change: impl FnOnce(&mut HeaderMap) -> Result<(), Problem>,
-    ) -> Result<(), Problem> {
+        change: impl FnOnce(&mut HeaderMap) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
         let (side, is_trailers) = locate(section);
         if let Task::Hook(Call { pipe: Some(pipe), .. }) = &mut self.task
             && is_trailers
@@ -111,7 +111,14 @@ impl Guest {
         replace: bool,
     ) -> Result<(), Problem> {
         let max_size = self.grants.max_header_size;
-        self.edit_section(section, |lines| add_within(lines, name, value, replace, max_size))
+        let add = |lines: &mut HeaderMap, name| add_within(lines, name, value, replace, max_size);
+        if locate(section).0 == Side::Response {
+            return self.edit_section(section, |lines| add(lines, name));
+        }
+        self.edit_request(section, &name, replace, |lines| {
+            let is_only_line = replace || !lines.contains_key(&name);
+            add(lines, name.clone()).map(|()| is_only_line)
+        })
     }
 
     pub(super) fn remove_lines(
@@ -119,10 +126,49 @@ impl Guest {
         section: Section,
         name: HeaderName,
     ) -> Result<(), Problem> {
-        self.edit_section(section, |lines| {
-            lines.remove(name);
-            Ok(())
-        })
+        let remove = |lines: &mut HeaderMap| {
+            lines.remove(&name);
+            Ok(false)
+        };
+        match locate(section).0 {
+            Side::Request => self.edit_request(section, &name, true, remove),
+            Side::Response => self.edit_section(section, remove).map(drop),
+        }
+    }
+
+    /// `change` tells whether it has written all lines of that name. An edit that `replaces` the
+    /// client's lines takes their other spellings too.
+    fn edit_request(
+        &mut self,
+        section: Section,
+        name: &HeaderName,
+        replaces: bool,
+        change: impl FnOnce(&mut HeaderMap) -> Result<bool, Problem>,
+    ) -> Result<(), Problem> {
+        let (_, is_trailers) = locate(section);
+        if !is_trailers {
+            return self.edit(Side::Request, |Edit { exchange, .. }| {
+                if change(&mut exchange.request.headers)? {
+                    exchange.written.note(name, false);
+                }
+                if replaces {
+                    exchange.drop_stand_ins(name);
+                }
+                Ok(())
+            });
+        }
+        let written = self.read(|exchange| exchange.written.clone());
+        let is_written = self.edit_section(section, |lines| {
+            let is_written = change(lines)?;
+            if replaces {
+                written.drop_others(lines, name, true);
+            }
+            Ok(is_written)
+        })?;
+        if is_written {
+            self.read(|exchange| exchange.written.note(name, true));
+        }
+        Ok(())
     }
 }
 

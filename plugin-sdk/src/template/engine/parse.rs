@@ -1,8 +1,19 @@
-use super::{Part, Source};
-use crate::headers::is_token;
-use crate::{Error, Result};
+//! The syntax of a filter's templates.
 
-pub(super) fn parts(text: &str) -> Result<Vec<Part>> {
+use std::str::FromStr;
+
+use super::escape::is_token;
+use super::{Part, Source, Template};
+
+impl FromStr for Template {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        parts(text).map(Self)
+    }
+}
+
+fn parts(text: &str) -> Result<Vec<Part>, &'static str> {
     let mut parts = Vec::new();
     let mut rest = text;
     while let Some((literal, after_brace)) = rest.split_once('{') {
@@ -42,7 +53,7 @@ fn placeholder(text: &str) -> Option<(&str, &str)> {
     (is_word && is_name).then_some((inner, rest))
 }
 
-fn source(placeholder: &str) -> Result<Source> {
+fn source(placeholder: &str) -> Result<Source, &'static str> {
     let Some(dotted) = placeholder.split_once('.') else {
         return Ok(Source::Capture(placeholder.to_owned()));
     };
@@ -61,11 +72,9 @@ fn source(placeholder: &str) -> Result<Source> {
         ("client", "address") => Source::ClientAddress,
         // The text is not repeated: it may be part of a secret.
         _ => {
-            return Err(Error::new(
-                "unknown placeholder; use {CAPTURE}, {attribute.NAME}, {header.NAME}, \
+            return Err("unknown placeholder; use {CAPTURE}, {attribute.NAME}, {header.NAME}, \
                  {query.NAME}, {request.method|scheme|host|path|query}, {route.name} or \
-                 {client.address}, or double the braces to keep them as text",
-            ));
+                 {client.address}, or double the braces to keep them as text");
         }
     })
 }
