@@ -146,7 +146,7 @@ impl Proxy {
             if !route.leave(&mut shared.lock()) {
                 return None;
             }
-            return self.reroute(path, report).await;
+            return self.reroute(route, path, report).await;
         }
         let mut by_url = None;
         if let Some(to_url) = route.to_url.as_ref().filter(|_| is_open()) {
@@ -170,7 +170,7 @@ impl Proxy {
         match upstream.forward(shared, body, &route.overrides, report.trace()).await {
             Ok(Ok((head, body))) => shared.lock().respond(head, body),
             Ok(Err(failure)) => shared.lock().fail(failure),
-            Err(setback) => self.fall_back(*setback, report).await,
+            Err(setback) => self.fall_back(route, *setback, report).await,
         }
         started.map(|started| started.elapsed())
     }

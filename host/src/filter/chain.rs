@@ -7,7 +7,7 @@ use tokio::sync::watch;
 
 use super::{
     contract::{Hook, Phases},
-    declaration::Declaration,
+    declaration::{Declaration, Property},
     instance::Settings,
     plugin::{Outcome, Plugin},
     subject,
@@ -34,6 +34,10 @@ pub struct Filter {
 }
 
 impl Filter {
+    fn is(&self, (plugin, settings): &(Arc<str>, u32)) -> bool {
+        self.plugin.name == *plugin && self.settings.number == *settings
+    }
+
     /// Whether it has neither this hook nor a `when` to be judged.
     fn sits_out(&self, hook: Hook) -> bool {
         self.when.is_none() && !self.declaration.phases.contains(hook.phase())
@@ -63,6 +67,29 @@ impl Chain {
     pub fn reserved_headers(&self) -> Vec<HeaderName> {
         let own = self.filters.iter().flat_map(|filter| &filter.declaration.reserved_headers);
         own.chain(&self.also_reserved).cloned().collect()
+    }
+
+    /// The filters that have passed this exchange, and that a reroute must not run again.
+    pub fn done(&self, exchange: &Exchange) -> impl Iterator<Item = (Arc<str>, u32)> {
+        let is_done = |(index, filter): &(usize, &Filter)| {
+            filter.declaration.is(Property::OncePerExchange)
+                && exchange.verdicts.get(*index) != Some(&Some(false))
+        };
+        let done = self.filters.iter().enumerate().filter(is_done);
+        done.map(|(_, filter)| (filter.plugin.name.clone(), filter.settings.number))
+    }
+
+    /// Leaves out of a rerouted exchange the filters that are done with it. Returns the reserved
+    /// headers that stay: those that an earlier route's filters set, and no filter here will.
+    pub fn take_over(&self, exchange: &mut Exchange) -> Vec<HeaderName> {
+        let Some(rerouted) = &exchange.rerouted else { return Vec::new() };
+        let mut kept = rerouted.reserved.clone();
+        for filter in &self.filters {
+            let is_done = rerouted.done.iter().any(|done| filter.is(done));
+            exchange.verdicts.push(is_done.then_some(false));
+            kept.retain(|name| is_done || !filter.declaration.reserved_headers.contains(name));
+        }
+        kept
     }
 
     /// Each filter's hooks, and its `when`.

@@ -21,7 +21,7 @@ const MAX_REROUTES: usize = 8;
 struct Next<'a> {
     route: &'a Route,
     matched: Matched,
-    target: PathAndQuery,
+    rerouted: Box<Rerouted>,
 }
 
 /// Gives the exchange back to the first route, however the second one's turn ends.
@@ -35,10 +35,11 @@ impl Proxy {
     /// Returns how long the upstream took, if that will be logged.
     pub(super) fn reroute<'a>(
         &'a self,
+        from: &Route,
         path: &Template,
         report: &'a Report,
     ) -> BoxFuture<'a, Option<Duration>> {
-        let next = self.find_next(path, &report.exchange.lock());
+        let next = self.find_next(from, path, &report.exchange.lock());
         Box::pin(async move {
             let next = next.map_err(|failure| report.exchange.lock().fail(failure)).ok()?;
             self.visit(next, report).await
@@ -48,10 +49,11 @@ impl Proxy {
     /// Where no other route can take over, the upstream's own outcome stands.
     pub(super) fn fall_back<'a>(
         &'a self,
+        from: &Route,
         setback: Setback,
         report: &'a Report,
     ) -> BoxFuture<'a, ()> {
-        let next = self.find_next(&setback.path, &report.exchange.lock());
+        let next = self.find_next(from, &setback.path, &report.exchange.lock());
         let facts = setback.facts();
         // With the exchange unlocked, since a filter that transforms the upload may want it.
         let going = match next {
@@ -75,7 +77,7 @@ impl Proxy {
         Box::pin(std::future::ready(()))
     }
 
-    fn find_next(&self, path: &Template, exchange: &Exchange) -> Result<Next<'_>, Failure> {
+    fn find_next(&self, from: &Route, path: &Template, exchange: &Exchange) -> Result<Next<'_>, Failure> {
         let malformed = || FailureKind::BadRequest.because("the request makes no path for reroute");
         let path = template::render(path, exchange).filter(|path| !path.contains(['?', '#']));
         let mut target = path.ok_or_else(malformed)?;
@@ -92,15 +94,20 @@ impl Proxy {
             return Err(FailureKind::RerouteLoop
                 .because(format_args!("rerouted in a circle, or too often: {names}")));
         }
-        Ok(Next { route, matched, target })
+        let earlier = exchange.rerouted.as_deref();
+        let mut done = earlier.map(|earlier| earlier.done.clone()).unwrap_or_default();
+        done.extend(from.chain.done(exchange));
+        let mut reserved = from.chain.reserved_headers();
+        reserved.extend(earlier.into_iter().flat_map(|earlier| earlier.reserved.clone()));
+        Ok(Next { route, matched, rerouted: Box::new(Rerouted { target, passed, done, reserved }) })
     }
 
     async fn visit(&self, next: Next<'_>, report: &Report) -> Option<Duration> {
-        let Next { route, matched, target } = next;
+        let Next { route, matched, rerouted } = next;
         let _visit = {
             let mut exchange = report.exchange.lock();
-            let rerouted = Rerouted { target: target.clone(), passed: passed(&exchange) };
-            let mut first = Stay { rerouted: Some(Box::new(rerouted)), ..Stay::default() };
+            let target = rerouted.target.clone();
+            let mut first = Stay { rerouted: Some(rerouted), ..Stay::default() };
             exchange.swap_stay(&mut first);
             (exchange.request.target, exchange.upstream) = (target, None);
             exchange.keeps_response |= route.chain.wants_end();

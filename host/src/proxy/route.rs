@@ -84,9 +84,10 @@ impl Route {
         if self.preserve_host && !exchange.arrival.host.is_empty() {
             exchange.request.host = Some(exchange.arrival.host.clone());
         }
+        let kept = self.chain.take_over(exchange);
         if !self.body_limits.reserved.is_empty() {
             headers::remove_where(&mut exchange.request.headers, |name| {
-                self.body_limits.is_reserved(name)
+                self.body_limits.is_reserved(name) && !kept.contains(name)
             });
         }
         request_body::limit(exchange, &self.body_limits);

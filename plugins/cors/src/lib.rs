@@ -5,7 +5,7 @@ mod names;
 mod origin;
 
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, Headers, Period, Reply, Request, Response, Result, Setup};
+use witgate_sdk::{Error, Filter, Flow, Headers, Period, Property, Reply, Request, Response, Result, Setup};
 
 use crate::glob::Glob;
 use crate::names::{Names, items};
@@ -43,7 +43,9 @@ struct Cors {
 }
 
 impl Filter for Cors {
-    fn setup(&mut self, _: &mut Setup) -> Result<()> {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.declare(Property::OnlyRefuses)?;
+        setup.provide_attribute(JUDGED_ORIGIN)?;
         if self.origin_globs.is_empty() {
             let missing = || Error::setting("origins", "this setting is required");
             if self.origins.as_ref().ok_or_else(missing)?.is_empty() && !self.refuse_unlisted {

@@ -4,7 +4,7 @@ mod edits;
 mod values;
 
 use serde::Deserialize;
-use witgate_sdk::{Error, Failure, Filter, Flow, Phase, Reply, Request, Response, Result, Setup};
+use witgate_sdk::{Error, Failure, Filter, Flow, Phase, Property, Reply, Request, Response, Result, Setup};
 
 use crate::edits::Edits;
 
@@ -20,6 +20,10 @@ struct EditHeaders {
 
 impl Filter for EditHeaders {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.declare(Property::OnlyRefuses)?;
+        for attribute in self.response.save_status.as_deref().into_iter().chain([FAILED]) {
+            setup.provide_attribute(attribute)?;
+        }
         if self.request.status.is_some() {
             return Err(Error::setting("request.status", "only a response has a status"));
         }

@@ -8,7 +8,7 @@ mod scan;
 
 use serde::Deserialize;
 use witgate_sdk::{
-    Error, Filter, Flow, Headers, Phase, Reply, Request, Response, Result, Setup, log,
+    Error, Filter, Flow, Headers, Phase, Property, Reply, Request, Response, Result, Setup, log,
 };
 
 use crate::edits::{Edits, OtherTypes};
@@ -25,6 +25,7 @@ struct JsonBody {
 
 impl Filter for JsonBody {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.declare(Property::OnlyRefuses)?;
         for (side, edits) in [("request", &self.request), ("response", &self.response)] {
             if edits.as_ref().is_some_and(Edits::is_empty) {
                 return Err(Error::setting(side, "give `remove`, `mask` or `set`"));

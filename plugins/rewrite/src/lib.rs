@@ -9,7 +9,7 @@ mod rehost;
 
 use serde::Deserialize;
 use witgate_sdk::{
-    Error, Filter, Flow, Phase, Reply, Request, Response, Result, Setup, Template, url,
+    Error, Filter, Flow, Phase, Property, Reply, Request, Response, Result, Setup, Template, url,
 };
 
 use crate::location::Location;
@@ -44,6 +44,10 @@ struct Plan {
 
 impl Filter for Rewrite {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        setup.declare(Property::OnlyRefuses)?;
+        for attribute in [location::NOTES, location::UNMOUNTED, rehost::REQUESTED] {
+            setup.provide_attribute(attribute)?;
+        }
         for rule in &mut self.regex {
             path::check_text(&rule.replacement).map_err(|why| Error::setting("regex", why))?;
             rule.replacement = url::encode_path(&rule.replacement);
@@ -100,7 +104,10 @@ impl Filter for Rewrite {
         let new = match (&self.location, old.as_deref()) {
             (Location::Rehost(rehost), old) => rehost.apply(old, request),
             (Location::MapBack(hosts), Some(old)) => location::map_back(old, hosts, request),
-            (Location::Substitute(rule), Some(old)) => Some(rule.apply(old).into()),
+            (Location::Substitute(rule), Some(old)) => match rule.apply_to_url(old) {
+                None => return response.headers().remove(header),
+                new => new,
+            },
             _ => None,
         };
         let Some(new) = new.filter(|new| Some(new) != old.as_ref()) else { return Ok(()) };
@@ -127,7 +134,7 @@ impl Rewrite {
             plan.query = self.query.apply(request);
         }
         if let Some(host) = &self.host {
-            plan.host = Some(String::from_utf8(host.render_header_value(request)?.into()).ok()?);
+            plan.host = Some(host.render_host(request).ok()?);
         }
         Some(plan)
     }

@@ -6,7 +6,7 @@ use witgate_sdk::{Error, HeaderName, Request, Result, Template};
 use crate::{host, regex};
 
 /// A mark for each filter that has yet to see the response: whether its request had the prefix.
-const REQUESTED: &str = "rewrite.requested";
+pub const REQUESTED: &str = "rewrite.requested";
 
 pub struct Rehost {
     pub header: Option<HeaderName>,
@@ -64,7 +64,7 @@ impl Rehost {
             return None;
         }
         let (scheme, rest) = location?.split_once("://")?;
-        let host = self.host.render(request);
+        let host = self.host.render_host(request).ok()?;
         if !self.schemes.is_match(scheme) || !host::is_valid(&host) {
             return None;
         }
