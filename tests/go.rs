@@ -19,7 +19,7 @@ async fn the_example_passes_the_shared_cases() {
 async fn every_binding_works_and_survives_garbage_collection() {
     let project = Project::copy("tests/projects/go");
     project.plugin("build", &[]).await.assert_success();
-    assert!(project.plugin("test", &[]).await.assert_success().ends_with("24 passed, 0 failed\n"));
+    assert!(project.plugin("test", &[]).await.assert_success().ends_with("25 passed, 0 failed\n"));
 
     let yaml = "
         listeners:
@@ -48,6 +48,7 @@ async fn every_binding_works_and_survives_garbage_collection() {
     assert_logs_and_measures(&gateway).await;
     assert_survives_collections(&gateway).await;
     project.assert_watches("do: watch").await;
+    project.assert_declares("do: declare", "do").await;
 }
 
 async fn assert_reads_certificate_and_trailers(gateway: &Gateway, authority: &Authority) {

@@ -101,38 +101,6 @@ const (
 	PhaseEnd
 )
 
-// Setup takes a filter's declarations about itself.
-type Setup struct {
-	phases Phase
-	filter any
-}
-
-// Skip keeps the gateway out of hooks that have nothing to do with these settings.
-func (s *Setup) Skip(phases Phase) {
-	s.phases &^= phases
-}
-
-// ReserveHeader declares a request header that only this filter may vouch for. The gateway
-// removes the client's own value before any hook runs.
-func (*Setup) ReserveHeader(name string) error {
-	return attempt(func(out address) { setupReserveHeader(valid(name), out) })
-}
-
-// RequireUpstream declares an upstream that the filter will use, so that a missing
-// allow_upstreams grant is found when the config is loaded.
-func (*Setup) RequireUpstream(name string) error {
-	return attempt(func(out address) { setupRequireUpstream(valid(name), out) })
-}
-
-// WatchUpstream has the filter's [ConnectionHook] told of the connections of one of the plugin's
-// allow_upstreams.
-func (s *Setup) WatchUpstream(name string) error {
-	if _, ok := s.filter.(ConnectionHook); !ok {
-		return errors.New("WatchUpstream needs a filter with an OnConnection method")
-	}
-	return attempt(func(out address) { setupWatchUpstream(valid(name), out) })
-}
-
 func load(settings []byte) (any, Phase, error) {
 	if newFilter == nil {
 		return nil, 0, errors.New("the plugin has no filter: call witgate.Register from an init function")

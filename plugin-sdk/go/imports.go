@@ -12,6 +12,24 @@ func setupRequireUpstream(name string, out address)
 //go:wasmimport witgate:filter/setup@1.0.0 watch-upstream
 func setupWatchUpstream(name string, out address)
 
+//go:wasmimport witgate:filter/setup@1.0.0 upstream-identity
+func setupUpstreamIdentity(name string, out address)
+
+//go:wasmimport witgate:filter/setup@1.0.0 route-captures
+func setupRouteCaptures(out address)
+
+//go:wasmimport witgate:filter/setup@1.0.0 warn
+func setupWarn(message string)
+
+//go:wasmimport witgate:filter/setup@1.0.0 declare
+func setupDeclare(property string, out address)
+
+//go:wasmimport witgate:filter/setup@1.0.0 provide-attribute
+func setupProvideAttribute(name string, out address)
+
+//go:wasmimport witgate:filter/setup@1.0.0 expect-attribute
+func setupExpectAttribute(name, setting string, out address)
+
 //go:wasmimport witgate:filter/exchange@1.0.0 route-name
 func exchangeRouteName(out address)
 
@@ -158,6 +176,15 @@ func storeCompareAndSwap(key string, hasExpected bool, expected string, hasValue
 
 //go:wasmimport witgate:filter/store@1.0.0 rate-limit
 func storeRateLimit(key string, requests uint32, period uint64, burst, cost uint32, out address)
+
+//go:wasmimport witgate:filter/locks@1.0.0 acquire
+func locksAcquire(name string, wait uint32, out address)
+
+//go:wasmimport witgate:filter/locks@1.0.0 acquire-permit
+func locksAcquirePermit(name string, permits, wait uint32, out address)
+
+//go:wasmimport witgate:filter/locks@1.0.0 release
+func locksRelease(name string)
 
 //go:wasmimport witgate:filter/log@1.0.0 write
 func logWrite(level Level, message string, fields address, count uint32)

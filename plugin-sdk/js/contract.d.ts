@@ -5,6 +5,12 @@ declare module "witgate:filter/setup@1.0.0" {
   export function reserveHeader(name: string): void;
   export function requireUpstream(name: string): void;
   export function watchUpstream(name: string): void;
+  export function upstreamIdentity(name: string): string;
+  export function routeCaptures(): string[];
+  export function warn(message: string): void;
+  export function declare(property: string): void;
+  export function provideAttribute(name: string): void;
+  export function expectAttribute(name: string, setting: string): void;
 }
 
 declare module "witgate:filter/exchange@1.0.0" {
@@ -100,6 +106,12 @@ declare module "witgate:filter/store@1.0.0" {
     rate: { requests: number; periodMs: bigint; burst: number },
     cost: number,
   ): { allowed: boolean; remaining: number; retryAfterMs: bigint; resetAfterMs: bigint };
+}
+
+declare module "witgate:filter/locks@1.0.0" {
+  export function acquire(name: string, waitMs: number): boolean;
+  export function acquirePermit(name: string, permits: number, waitMs: number): boolean;
+  export function release(name: string): void;
 }
 
 declare module "witgate:filter/log@1.0.0" {

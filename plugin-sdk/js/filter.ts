@@ -64,7 +64,25 @@ export interface Setup {
   requireUpstream(name: string): void;
   /** Has `onConnection` told of the connections of one of the plugin's `allow_upstreams`. */
   watchUpstream(name: string): void;
+  /** Changes when a reload points the upstream at other servers. For keys in the store. */
+  upstreamIdentity(name: string): string;
+  /** The names that the route captures. A default filter gets those of all its routes. */
+  routeCaptures(): string[];
+  /** Reports a likely mistake in the setting at `path` (`keys.alice`, or empty for them all). */
+  warn(path: string, message: string): void;
+  declare(property: Property): void;
+  /** Declares an attribute that the filter may set. Declare all of them, or none. */
+  provideAttribute(name: string): void;
+  /** Asks for a warning, at the setting with this path, if no earlier filter sets the attribute. */
+  expectAttribute(name: string, setting: string): void;
 }
+
+/**
+ * - `access-control`: it keeps requests out, so `on_failure: skip` gets a warning.
+ * - `only-refuses`: it replies only to refuse, so a route with no `to` gets a warning.
+ * - `once-per-exchange`: once it has passed a request, a reroute does not run it again.
+ */
+export type Property = "access-control" | "only-refuses" | "once-per-exchange";
 
 /** As in the config, unchecked. A value from `${env:}` or `${file:}` is always text. */
 export type Settings = Readonly<Record<string, unknown>>;

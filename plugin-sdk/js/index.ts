@@ -8,9 +8,10 @@ import { whole } from "./host.js";
 
 export { defineFilter, SettingError } from "./filter.js";
 export type { ConnectionEvent, Ending, Failure, Filter, Hooks } from "./filter.js";
-export type { Outcome, Settings, Setup } from "./filter.js";
+export type { Outcome, Property, Settings, Setup } from "./filter.js";
 export type { HeaderLines, Headers, ReadonlyHeaders } from "./headers.js";
 export { type Content, type Fields, Problem } from "./host.js";
+export { locks, type Patience } from "./locks.js";
 export { log, metrics } from "./observe.js";
 export { type Answer, call, type CallOptions } from "./outbound.js";
 export type { Attributes, Certificate, Client, Request } from "./request.js";

@@ -31,6 +31,12 @@ const setup: Setup = {
     ask(declarations.watchUpstream, name);
     watches = true;
   },
+  upstreamIdentity: (name) => ask(declarations.upstreamIdentity, name),
+  routeCaptures: () => ask(declarations.routeCaptures),
+  warn: (path, message) => ask(declarations.warn, path ? `${path}: ${message}` : message),
+  declare: (property) => ask(declarations.declare, property),
+  provideAttribute: (name) => ask(declarations.provideAttribute, name),
+  expectAttribute: (name, setting) => ask(declarations.expectAttribute, name, setting),
 };
 
 function describe(error: unknown): string {

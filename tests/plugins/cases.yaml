@@ -57,6 +57,10 @@ cases:
     expect:
       json: [null, ü, [195, 188], false, true, true, false, 5, -2, [true, 0], [false, true], null]
 
+  - name: locks and permits are taken and given back
+    request: { headers: { x-do: locks } }
+    expect: { json: [true, invalid, true, true] }
+
   - name: both bodies can be transformed, and what is not read passes on
     request: { method: POST, headers: { x-do: transform }, body: "quiet" }
     upstream: { body: "one\ntwo\nstop\nfour\nfive" }

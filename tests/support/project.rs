@@ -125,6 +125,25 @@ impl Project {
         assert!(!gateway.log().iter().any(|line| line.contains("filter failed")));
     }
 
+    /// With these settings, the built plugin makes every declaration, and warns of `$setting` with
+    /// the route's captures and the length of an upstream's identity.
+    pub async fn assert_declares(&self, settings: &str, setting: &str) {
+        let yaml = "
+            upstreams: { dead: { servers: 'http://127.0.0.1:1' } }
+            plugins: { own: { path: $wasm, allow_upstreams: dead, cpu_time: 20s, on_failure: skip } }
+            routes:
+              - match: { path: '/{a}/{b}' }
+                to: dead
+                filters: [own: { $settings }, rate-limit: { requests: 1, per: 1s, key: { attribute: mien } }]";
+        let setup = Setup::new(yaml).set("wasm", self.path.join("plugin.wasm").display());
+        setup.set("settings", settings).arguments(&["--strict"]).check().await.assert_error(&[
+            &format!("own.{setting}: sees a,b and 64"),
+            &format!("own.{setting}: no earlier filter of the route"),
+            "plugins.own.on_failure",
+            "did you mean `mine`?",
+        ]);
+    }
+
     /// Builds the example that every language has, and runs their shared cases.
     pub async fn assert_example_works(&self) {
         self.plugin("build", &[]).await.assert_success();

@@ -45,11 +45,12 @@ routes:
         self.plugin("build", &[]).await.assert_success();
         let cases = checkout("tests/plugins/cases.yaml");
         let tested = self.plugin("test", &["--cases", cases.to_str().unwrap()]).await;
-        assert!(tested.assert_success().ends_with("12 passed, 0 failed\n"));
+        assert!(tested.assert_success().ends_with("13 passed, 0 failed\n"));
 
         self.assert_instances_start_fresh(backend).await;
         self.assert_streams_are_not_held().await;
         self.assert_watches("upstream: dead, watch: true").await;
+        self.assert_declares("upstream: dead, declare: true", "declare").await;
         let gateway = self.scripted(backend, "", "").start().await;
         assert_load_needs_an_instance_a_worker(&gateway).await;
         assert_logs_and_metrics_arrive(&gateway).await;

@@ -1,7 +1,7 @@
 """The SDK for witgate filters in Python."""
 
-from . import log, metrics, store
-from ._filter import ConnectionEvent, Ending, Failure, Filter, Setup, export
+from . import locks, log, metrics, store
+from ._filter import ConnectionEvent, Ending, Failure, Filter, Property, Setup, export
 from ._headers import HeaderLines, Headers, ReadonlyHeaders
 from ._host import Content, Duration, Problem, sleep
 from ._outbound import Answer, call
@@ -25,6 +25,7 @@ __all__ = [
     "HeaderLines",
     "Headers",
     "Problem",
+    "Property",
     "ReadonlyHeaders",
     "Reply",
     "Request",
@@ -34,6 +35,7 @@ __all__ = [
     "Transformer",
     "call",
     "export",
+    "locks",
     "log",
     "metrics",
     "sleep",

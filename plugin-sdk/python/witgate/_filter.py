@@ -12,6 +12,14 @@ from ._response import Reply, Response
 Phase = Literal["pre", "route", "error", "post", "end"]
 PHASES: tuple[Phase, ...] = get_args(Phase)
 
+Property = Literal["access-control", "only-refuses", "once-per-exchange"]
+"""A fact about a filter.
+
+- `access-control`: it keeps requests out, so `on_failure: skip` gets a warning.
+- `only-refuses`: it replies only to refuse, so a route with no `to` gets a warning.
+- `once-per-exchange`: once it has passed a request, a reroute does not run it again.
+"""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Failure:
@@ -75,6 +83,29 @@ class Setup:
         if not overrides(exported[0], "on_connection"):
             raise TypeError("`watch_upstream` needs the method `on_connection`")
         ask(host.watch_upstream, text(name))
+
+    def upstream_identity(self, name: str) -> str:
+        """Changes when a reload points the upstream at other servers. For keys in the store."""
+        return ask(host.upstream_identity, text(name))
+
+    def route_captures(self) -> list[str]:
+        """The names that the route captures. A default filter gets those of all its routes."""
+        return host.route_captures()
+
+    def warn(self, path: str, message: str) -> None:
+        """Reports a likely mistake in the setting at `path` (`keys.alice`, or empty for all)."""
+        host.warn(text(f"{path}: {message}" if path else message))
+
+    def declare(self, fact: Property) -> None:
+        ask(host.declare, text(fact))
+
+    def provide_attribute(self, name: str) -> None:
+        """Declares an attribute that the filter may set. Declare all of them, or none."""
+        ask(host.provide_attribute, text(name))
+
+    def expect_attribute(self, name: str, setting: str) -> None:
+        """Asks for a warning, at the setting with this path, if no earlier filter sets it."""
+        ask(host.expect_attribute, text(name), text(setting))
 
 
 class Filter:

@@ -1,6 +1,7 @@
 // Does what the request's `x-do` header names. See ../cases.yaml and tests/support/scripted.rs.
 
-import { call, defineFilter, log, metrics, Reply, SettingError, sleep, store } from "witgate";
+import { call, defineFilter, locks, log, metrics, Reply, SettingError } from "witgate";
+import { sleep, store } from "witgate";
 import { explode, shout } from "./shout.js";
 import { greeting } from "greeting";
 
@@ -82,6 +83,17 @@ const actions = {
       kindOf(() => request.attributes.set("large", "x".repeat(70000))),
     ]),
 
+  locks() {
+    const seen = [locks.acquire("a", { waitMs: 10 })];
+    try {
+      locks.acquire("a");
+    } catch (problem) {
+      seen.push(problem.kind);
+    }
+    locks.release("a");
+    return json([...seen, locks.acquire("a"), locks.acquirePermit("b", 2)]);
+  },
+
   store() {
     const seen = [store.get("k")];
     store.set("k", "ü", { ttlMs: 60000 });
@@ -153,7 +165,8 @@ const actions = {
   hang: () => new Promise(() => {}),
 };
 
-export default defineFilter(({ upstream, limits = { burst: 1 }, misspell, watch }, setup) => {
+export default defineFilter((settings, setup) => {
+  const { upstream, limits = { burst: 1 }, misspell, watch, declare } = settings;
   if (!Number.isInteger(Number(limits.burst))) {
     throw new SettingError("limits.burst", "must be a whole number");
   }
@@ -161,6 +174,13 @@ export default defineFilter(({ upstream, limits = { burst: 1 }, misspell, watch 
   setup.requireUpstream(upstream);
   setup.reserveHeader("x-identity");
   if (watch) setup.watchUpstream(upstream);
+  if (declare) {
+    const identity = setup.upstreamIdentity(upstream);
+    setup.warn("declare", `sees ${setup.routeCaptures().join(",")} and ${identity.length}`);
+    setup.declare("access-control");
+    setup.provideAttribute("mine");
+    setup.expectAttribute("theirs", "declare");
+  }
   const does = (request, action) => request.headers.get("x-do") === action;
   return {
     pre(request) {

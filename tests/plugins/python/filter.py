@@ -11,7 +11,19 @@ from typing import Literal
 
 from greeting import GREETING
 from shout import explode, shout
-from witgate import Filter, Problem, Reply, SettingError, call, export, log, metrics, sleep, store
+from witgate import (
+    Filter,
+    Problem,
+    Reply,
+    SettingError,
+    call,
+    export,
+    locks,
+    log,
+    metrics,
+    sleep,
+    store,
+)
 
 
 def as_json(value, headers=()):
@@ -54,6 +66,7 @@ class Probe(Filter):
     mode: Literal["fast", "safe"] = "safe"
     quiet: bool = False
     watch: bool = False
+    declare: bool = False
     hooks_run: int = field(default=0, init=False)
 
     def setup(self, setup):
@@ -61,6 +74,12 @@ class Probe(Filter):
         setup.reserve_header("x-identity")
         if self.watch:
             setup.watch_upstream(self.upstream)
+        if self.declare:
+            identity = setup.upstream_identity(self.upstream)
+            setup.warn("declare", f"sees {','.join(setup.route_captures())} and {len(identity)}")
+            setup.declare("access-control")
+            setup.provide_attribute("mine")
+            setup.expect_attribute("theirs", "declare")
         if self.quiet:
             setup.skip("end")
 
@@ -156,6 +175,15 @@ class Probe(Filter):
             kind_of(request.attributes.update, large="x" * 70000),
         ]
         return as_json(kinds)
+
+    def do_locks(self, request):
+        seen = [locks.acquire("a", wait=0.01)]
+        try:
+            locks.acquire("a")
+        except Problem as problem:
+            seen.append(problem.kind)
+        locks.release("a")
+        return as_json([*seen, locks.acquire("a"), locks.acquire_permit("b", 2)])
 
     def do_store(self, request):
         seen = [store.get("k")]

@@ -54,6 +54,12 @@ func (p *Probe) Setup(setup *witgate.Setup) error {
 	if p.Do == "watch" {
 		return setup.WatchUpstream("dead")
 	}
+	if p.Do == "declare" {
+		identity, err := setup.UpstreamIdentity("dead")
+		setup.Warn("do", fmt.Sprintf("sees %s and %d", strings.Join(setup.RouteCaptures(), ","), len(identity)))
+		return errors.Join(err, setup.Declare(witgate.AccessControl), setup.ProvideAttribute("mine"),
+			setup.ExpectAttribute("theirs", "do"))
+	}
 	if p.Do == "require" {
 		return setup.RequireUpstream("ungranted")
 	}
@@ -90,6 +96,11 @@ func (p *Probe) Pre(r *witgate.Request) error {
 		}
 		_, late := witgate.Send(witgate.Call{Upstream: "slow", Target: "/", Timeout: time.Microsecond})
 		return report(r, answer.Status, answer.Header("X-Answer"), answer.Body, late)
+	case "locks":
+		locks := r.Locks()
+		first, again := notes(locks.Acquire("a", time.Second)), notes(locks.Acquire("a", 0))
+		locks.Release("a")
+		return report(r, first, again, notes(locks.Acquire("a", 0)), notes(locks.AcquirePermit("b", 2, 0)))
 	case "store":
 		return report(r, notes(store.Get("k")), store.Set("k", nil, 0), notes(store.Get("k")),
 			notes(store.CompareAndSwap("k", nil, []byte("v"), 0)),

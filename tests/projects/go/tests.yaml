@@ -48,6 +48,10 @@ cases:
       attributes: { notes: "201 yes true:answer upstream_timeout" }
       calls: { other: [{ method: POST, path: /ask?a=1, headers: { x-a: ["1", "2"] }, body: question }] }
 
+  - name: locks
+    settings: { do: locks }
+    expect: { attributes: { notes: true ok false invalid true ok true ok } }
+
   - name: the store
     settings: { do: store }
     expect:
