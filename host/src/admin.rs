@@ -1,5 +1,6 @@
 //! The admin listener: read-only, and outside the request path.
 
+mod connections;
 mod explain;
 mod guard;
 mod history;
@@ -14,6 +15,7 @@ use std::{
     time::{Duration, Instant, SystemTime, UNIX_EPOCH},
 };
 
+use futures_util::FutureExt;
 use http::{Method, Request, Response, StatusCode, request::Parts};
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -28,12 +30,12 @@ use crate::{
     observe::metrics,
     proxy::{Current, Proxy},
 };
+use connections::OpenConnections;
 use guard::Guard;
 use history::History;
 use reply::text;
 use routes::Outlines;
 
-const MAX_CONNECTIONS: usize = 256;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 /// The most routes or upstreams in one reply.
 const MAX_LISTED: usize = 100;
@@ -119,8 +121,8 @@ impl Admin {
     }
 
     async fn accept(self: &Arc<Self>, acceptor: Acceptor) {
-        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        while let Ok(place) = places.clone().acquire_owned().await {
+        let mut open = OpenConnections::new();
+        loop {
             let Ok((stream, _)) = acceptor.next().await.register() else { continue };
             let admin = self.clone();
             let service = service_fn(move |request: Request<_>| {
@@ -131,10 +133,7 @@ impl Admin {
                 .timer(TokioTimer::new())
                 .header_read_timeout(HEADER_TIMEOUT)
                 .serve_connection(TokioIo::new(stream), service);
-            tokio::spawn(async move {
-                let _ = connection.await;
-                drop(place);
-            });
+            open.serve(connection.map(drop)).await;
         }
     }
 
