@@ -19,6 +19,7 @@ mod wire;
 
 use std::sync::Arc;
 
+use rustls::pki_types::CertificateDer;
 use tokio_rustls::TlsAcceptor;
 
 use crate::{
@@ -38,6 +39,8 @@ pub use socket::{Accepted, Acceptor, Socket};
 pub struct Listener {
     entrance: Arc<Entrance>,
     tls: Option<TlsAcceptor>,
+    /// What `client_auth.ca` held when it was read.
+    pub client_authorities: Vec<CertificateDer<'static>>,
     quic: Option<quinn::ServerConfig>,
     /// Tells the clients of one TCP socket where HTTP/3 is.
     alt_svc: Option<http::HeaderValue>,
@@ -59,6 +62,7 @@ impl Listener {
         transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
+        let client_authorities = tls::client_authorities(listener)?;
         let tls = tls::acceptor(listener)?;
         let quic = tls.as_ref().filter(|_| listener.http3);
         let tally = listeners::tally(name);
@@ -74,6 +78,7 @@ impl Listener {
                 .transpose()?,
             alt_svc: None,
             tls,
+            client_authorities,
             timeouts: listener.timeouts.clone(),
             http2: listener.http2,
             capacity: Capacity::new(listener, &config.limits, tally),

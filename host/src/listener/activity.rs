@@ -22,6 +22,7 @@ struct State {
     header_block_since: Option<Instant>,
     /// When the client stopped taking what we send.
     blocked_since: Option<Instant>,
+    refuses_exchanges: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -44,6 +45,7 @@ impl Activity {
             head_since: Some(now),
             header_block_since: None,
             blocked_since: None,
+            refuses_exchanges: false,
         })))
     }
 
@@ -66,11 +68,19 @@ impl Activity {
         self.0.lock().blocked_since = blocked.then(Instant::now);
     }
 
-    pub fn begin_exchange(&self) -> Busy {
+    pub fn refuse_exchanges(&self) {
+        self.0.lock().refuses_exchanges = true;
+    }
+
+    /// None if the connection takes no more.
+    pub fn begin_exchange(&self) -> Option<Busy> {
         let mut state = self.0.lock();
+        if state.refuses_exchanges {
+            return None;
+        }
         state.exchanges += 1;
         state.head_since = None;
-        Busy(self.clone())
+        Some(Busy(self.clone()))
     }
 
     /// Whether the client has sent nothing for long enough that no bytes are under way.

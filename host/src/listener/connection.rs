@@ -10,7 +10,7 @@ use std::{
 use futures_util::future::{Either, select};
 use hyper::server::conn::{http1, http2};
 use hyper_util::rt::TokioIo;
-use tokio::{sync::watch, time::timeout};
+use tokio::{sync::watch, task::coop::unconstrained, time::timeout};
 
 use super::{
     Accepted, Listener, Place,
@@ -38,8 +38,8 @@ const HTTP2_CONNECTION_WINDOW: u32 = 16 << 20;
 const HTTP1_HEADER_SLACK: usize = 64 << 10;
 /// Larger, since HTTP/2 counts headers in its own way.
 const HTTP2_HEADER_SLACK: usize = 1 << 20;
-/// For an idle connection to acknowledge that it is being closed.
-const GOODBYE: Duration = Duration::from_secs(5);
+/// For a client to learn that its connection is being closed. Later requests are refused.
+pub(super) const GRACE: Duration = Duration::from_secs(5);
 /// For a new connection's first bytes, which may be under way, once draining has begun.
 const LAST_CALL: Duration = Duration::from_secs(1);
 
@@ -161,7 +161,9 @@ async fn supervise<C: Future<Output = hyper::Result<()>>>(
                 _ = draining.wait_for(|draining| *draining), if !closing => None,
             }
         };
-        let expired = match select(connection.as_mut(), pin!(Seldom::new(interruption))).await {
+        // A client that keeps the connection busy must not use up this one's turn.
+        let interruption = Seldom::new(unconstrained(interruption));
+        let expired = match select(connection.as_mut(), pin!(interruption)).await {
             Either::Left((served, _)) => return served,
             Either::Right((expired, _)) => expired,
         };
@@ -183,8 +185,10 @@ async fn supervise<C: Future<Output = hyper::Result<()>>>(
         }
         closing = true;
         close_gracefully(connection.as_mut());
-        if let Ok(served) = timeout(GOODBYE, &mut connection).await {
+        if let Ok(served) = timeout(GRACE, &mut connection).await {
             return served;
         }
+        // `h2` takes new streams until the client answers its PING, which it may never do.
+        activity.refuse_exchanges();
     }
 }

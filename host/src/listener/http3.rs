@@ -3,17 +3,25 @@
 mod exchange;
 mod upload;
 
-use std::{io, sync::Arc, time::Duration};
+use std::{
+    io,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use quinn::crypto::rustls::HandshakeData;
 use rustls::pki_types::CertificateDer;
 use tokio::{
     sync::watch,
     task::JoinSet,
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout},
 };
 
-use super::{Knock, Listener, connection::last_call, tls};
+use super::{
+    Knock, Listener,
+    connection::{GRACE, last_call},
+    tls,
+};
 use crate::{
     exchange::{Connection, TlsSession},
     observe::listeners::Refusal,
@@ -30,6 +38,8 @@ struct Surroundings {
     listener: Arc<Listener>,
     proxy: Current,
     connection: Arc<Connection>,
+    /// When the grace after GOAWAY ends, for streams that were opened and have no request yet.
+    refuses_from: OnceLock<Instant>,
 }
 
 /// Serves until the connection ends. `draining` asks it to end after its current exchanges.
@@ -53,7 +63,12 @@ pub async fn serve(
             let connection = Arc::new(connection);
             supervise(
                 server,
-                Arc::new(Surroundings { listener, proxy, connection }),
+                Arc::new(Surroundings {
+                    listener,
+                    proxy,
+                    connection,
+                    refuses_from: OnceLock::new(),
+                }),
                 &mut draining,
             )
             .await;
@@ -71,7 +86,9 @@ async fn open(knock: Knock, listener: &Listener) -> io::Result<(Server, Connecti
     let Knock { incoming, unproven } = knock;
     // The handshake proves this address. A client may move later, and keeps it.
     let peer = incoming.remote_address().ip();
-    let quic = incoming.await?;
+    // The endpoint's own settings may be those of another config, during a reload.
+    let settings = listener.quic.clone().ok_or_else(|| io::Error::other("HTTP/3 is off"))?;
+    let quic = incoming.accept_with(Arc::new(settings))?.await?;
     drop(unproven);
     let connection = Connection::new(listener.entrance.clone(), Some(peer), Some(session(&quic)));
     let meter = Meter::on_client(listener.wiretap, &listener.entrance.name);
@@ -117,6 +134,7 @@ async fn supervise(
             if std::mem::replace(&mut is_leaving, true) {
                 return;
             }
+            let _ = surroundings.refuses_from.set(Instant::now() + GRACE);
             server.say_goodbye().await;
         }
     }

@@ -1,7 +1,7 @@
 //! Hands hyper's requests to the proxy.
 
 use std::{
-    convert::Infallible,
+    future::ready,
     pin::Pin,
     sync::Arc,
     task::{Context, Poll},
@@ -35,11 +35,14 @@ pub struct Service {
 
 impl hyper::service::Service<Request<Incoming>> for Service {
     type Response = Response<Outgoing>;
-    type Error = Infallible;
-    type Future = BoxFuture<'static, Result<Self::Response, Infallible>>;
+    type Error = h2::Error;
+    type Future = BoxFuture<'static, Result<Self::Response, h2::Error>>;
 
     fn call(&self, request: Request<Incoming>) -> Self::Future {
-        let busy = self.activity.begin_exchange();
+        let Some(busy) = self.activity.begin_exchange() else {
+            // hyper resets an HTTP/2 stream with this code, and closes an HTTP/1 connection.
+            return Box::pin(ready(Err(h2::Reason::REFUSED_STREAM.into())));
+        };
         let (proxy, connection) = (self.proxy.load_full(), self.connection.clone());
         let tunnel = headers::has(request.headers(), &UPGRADE).then(|| self.tunnel.clone());
         let alt_svc = self.alt_svc.clone();

@@ -7,7 +7,6 @@
 
 use std::{
     cell::Cell,
-    convert::Infallible,
     pin::Pin,
     task::{Context, Poll, ready},
     time::Duration,
@@ -88,9 +87,9 @@ pub struct Watched(pub Service);
 
 impl hyper::service::Service<Request<Incoming>> for Watched {
     type Response = Response<Pieces>;
-    type Error = Infallible;
+    type Error = h2::Error;
     type Future = MapOk<
-        BoxFuture<'static, Result<Response<Outgoing>, Infallible>>,
+        BoxFuture<'static, Result<Response<Outgoing>, h2::Error>>,
         fn(Response<Outgoing>) -> Response<Pieces>,
     >;
 

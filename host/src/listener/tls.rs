@@ -43,6 +43,14 @@ pub fn acceptor(listener: &config::Listener) -> Result<Option<TlsAcceptor>, conf
     Ok(Some(Arc::new(config).into()))
 }
 
+pub fn client_authorities(
+    listener: &config::Listener,
+) -> Result<Vec<CertificateDer<'static>>, config::Error> {
+    let Some(auth) = &listener.client_auth else { return Ok(Vec::new()) };
+    pem::certificates(&auth.ca)
+        .map_err(|message| listener.origin.key("client_auth").key("ca").error(message))
+}
+
 fn load(certificate: &Certificate) -> Result<CertifiedKey, String> {
     let (chain, key) = match certificate {
         Certificate::Files { cert, key } => (pem::certificates(cert)?, pem::private_key(key)?),

@@ -4,6 +4,7 @@
 use std::{collections::HashMap, io, sync::Arc};
 
 use arc_swap::ArcSwap;
+use rustls::pki_types::CertificateDer;
 use tokio::sync::watch;
 
 use super::{
@@ -35,6 +36,7 @@ struct Post {
 struct Terms {
     name: String,
     listener: config::Listener,
+    client_authorities: Vec<CertificateDer<'static>>,
     max_header_size: config::Size,
 }
 
@@ -63,6 +65,7 @@ impl Posts {
                 let terms = Terms {
                     name: name.clone(),
                     listener: settings.clone(),
+                    client_authorities: listener.client_authorities.clone(),
                     max_header_size: config.limits.max_header_size,
                 };
                 planned.push(Planned { key, listener: listener.on(&socket), socket, terms });

@@ -8,7 +8,10 @@ use http::{
 };
 use http_body::Body as _;
 use http_body_util::BodyExt;
-use tokio::{sync::oneshot, time::timeout};
+use tokio::{
+    sync::oneshot,
+    time::{Instant, timeout},
+};
 
 use super::{Surroundings, upload::Upload};
 use crate::{
@@ -30,6 +33,9 @@ pub async fn serve(arrival: Arrival, surroundings: Arc<Surroundings>) {
         }
         Err(error) => return tracing::debug!(listener = name, "no request came: {error}"),
     };
+    if surroundings.refuses_from.get().is_some_and(|from| *from <= Instant::now()) {
+        return responder.reject();
+    }
     // An upload that is no longer wanted is stopped only once the response has arrived, since
     // some clients take an earlier stop for a failure. Until then it is read and dropped.
     let (hand_back, handed_back) = oneshot::channel::<Received>();
@@ -56,7 +62,7 @@ async fn respond(
     mut request: Request<Received>,
     hand_back: oneshot::Sender<Received>,
     responder: &mut Responder,
-    Surroundings { listener, proxy, connection }: &Surroundings,
+    Surroundings { listener, proxy, connection, .. }: &Surroundings,
 ) -> Result<(), Unsent> {
     let expects_continue = headers::has_item(request.headers(), &EXPECT, "100-continue");
     if !expects_continue && is_unlikely_to_have_a_body(&request) {

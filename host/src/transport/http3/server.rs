@@ -127,6 +127,11 @@ async fn refuse(writer: &mut Writer, error: &Error) {
 }
 
 impl Responder {
+    /// Tells the client that nothing was done, so that it may send the request elsewhere.
+    pub fn reject(&mut self) {
+        self.writer.reset(Code::H3_REQUEST_REJECTED);
+    }
+
     pub async fn send_head(&mut self, status: StatusCode, lines: HeaderMap) -> Result<(), Error> {
         self.record(|| fields::render(status, &lines));
         let mut head = Response::new(());
