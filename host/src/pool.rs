@@ -100,6 +100,16 @@ impl<T> Pool<T> {
         !self.idle.local().lock().is_empty()
     }
 
+    /// Whether `acquire` would have to wait.
+    pub fn is_exhausted(&self) -> bool {
+        let ledger = self.ledger.lock();
+        ledger.taken >= ledger.capacity && self.idle.iter().all(|idle| idle.lock().is_empty())
+    }
+
+    pub fn has_waiters(&self) -> bool {
+        self.waiting.load(SeqCst) > 0
+    }
+
     async fn acquire_shared(&self) -> Result<Option<T>, Exhausted> {
         let mut waiter = {
             let mut ledger = self.ledger.lock();
@@ -186,7 +196,7 @@ impl<T> Pool<T> {
 
     fn put_back(&self, item: T) {
         self.idle.local().lock().push_back(item);
-        if self.waiting.load(SeqCst) > 0 {
+        if self.has_waiters() {
             self.serve_from_idle(&mut self.ledger.lock());
         }
     }

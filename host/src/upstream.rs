@@ -3,22 +3,30 @@
 //! From the outside in: a `Target` adds the fallback; an `Upstream` the breaker, retries and
 //! the choice of a server; a `Server` its pools.
 
+mod affinity;
 mod balance;
+mod blame;
 mod breaker;
 mod connections;
 mod directory;
 mod download;
+mod head_size;
 mod health;
 mod http1;
 mod http2;
 mod http3;
 mod keeper;
 mod lifespan;
+mod login;
 mod multiplex;
+mod multiplexers;
 mod on_demand;
 mod patient;
+mod pinned;
 mod policy;
 mod report;
+mod requester;
+mod resets;
 mod retry;
 mod roster;
 mod server;
@@ -28,20 +36,20 @@ mod websocket;
 mod window;
 
 use std::{
-    sync::{Arc, LazyLock},
+    sync::{
+        Arc, LazyLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
 use arc_swap::ArcSwap;
 use futures_util::FutureExt;
-use http::Method;
 use parking_lot::Mutex;
 
 use crate::{
     config::{self, Stamp, UpstreamFailure},
-    exchange::{
-        Body, Failure, FailureKind, RequestHead, Resend, ResponseHead, ServerNames, SharedExchange,
-    },
+    exchange::{Body, Failure, FailureKind, RequestHead, Resend, ResponseHead},
     observe::{connections::Observer, trace::Scope},
     transport::Dialer,
 };
@@ -49,6 +57,7 @@ use balance::Balancer;
 use breaker::{Breaker, Owner};
 pub use directory::Directory;
 pub use keeper::Milestones;
+use requester::Requester;
 use retry::Tries;
 use roster::Roster;
 use server::Server;
@@ -56,6 +65,9 @@ pub use target::{Overrides, Setback, Target};
 use upload::Upload;
 
 type Outcome = Result<(ResponseHead, Body), Failure>;
+
+/// Whatever a request keeps until its response ends.
+type Held = Option<Arc<dyn Send + Sync>>;
 
 /// Settings that hold for the whole gateway.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,6 +87,8 @@ struct Shared {
     config: config::Upstream,
     environment: Environment,
     dialer: Dialer,
+    /// Until a request has carried a login, none need look for a pinned connection.
+    has_logins: AtomicBool,
 }
 
 pub struct Upstream {
@@ -85,13 +99,6 @@ pub struct Upstream {
     budget: Mutex<retry::Budget>,
     /// Of its certificates, when they were read.
     stamps: Vec<Stamp>,
-}
-
-/// Whose request it is. Each attempt takes a copy of its head.
-#[derive(Clone, Copy)]
-enum Requester<'a> {
-    Client(&'a SharedExchange),
-    Filter(&'a RequestHead),
 }
 
 /// One request on its way.
@@ -128,7 +135,8 @@ impl Upstream {
     ) -> Result<Self, config::Error> {
         let (stamps, owner) = (stamps(&config), Owner::Upstream(observer.upstream.to_string()));
         let dialer = Dialer::new(&config, observer)?;
-        let shared = Arc::new(Shared { config, environment, dialer });
+        let shared =
+            Arc::new(Shared { config, environment, dialer, has_logins: AtomicBool::new(false) });
         Ok(Self {
             roster: ArcSwap::from_pointee(Roster::of_fixed_members(&shared)),
             balancer: Balancer::new(&shared.config.balance, environment.workers),
@@ -203,6 +211,11 @@ impl Upstream {
 
     fn choose(&self, requester: Requester, tried: &[usize]) -> Result<Arc<Server>, Failure> {
         let roster = self.roster.load();
+        if self.shared.has_logins.load(Relaxed)
+            && let Some(server) = affinity::pinned_server(requester, &roster)
+        {
+            return Ok(server.clone());
+        }
         let key = self.balancer.key().and_then(|key| requester.hash(key));
         let chosen = roster.choose(&self.balancer, key, tried);
         chosen.cloned().ok_or_else(|| roster.why_none().with_resend(Resend::Safe))
@@ -232,45 +245,5 @@ fn is_among(failure: &Failure, listed: &[UpstreamFailure]) -> bool {
 fn discard(outcome: Outcome) {
     if let Ok((_, mut body)) = outcome {
         let _ = body.gather(16 << 10).now_or_never();
-    }
-}
-
-impl<'a> Requester<'a> {
-    fn exchange(self) -> Option<&'a SharedExchange> {
-        match self {
-            Self::Client(exchange) => Some(exchange),
-            Self::Filter(_) => None,
-        }
-    }
-
-    fn head(self, server: &Arc<ServerNames>) -> RequestHead {
-        match self {
-            Self::Client(exchange) => {
-                let mut exchange = exchange.lock();
-                exchange.server = Some(server.clone());
-                exchange.attempts += 1;
-                // A copy has no room to spare, and the attempt adds headers.
-                let copy = exchange.request.clone();
-                std::mem::replace(&mut exchange.request, copy)
-            }
-            Self::Filter(head) => head.clone(),
-        }
-    }
-
-    fn method(self) -> Method {
-        match self {
-            Self::Client(exchange) => exchange.lock().request.method.clone(),
-            Self::Filter(head) => head.method.clone(),
-        }
-    }
-
-    fn hash(self, key: &config::HashKey) -> Option<u64> {
-        match self {
-            Self::Client(exchange) => {
-                let exchange = exchange.lock();
-                balance::hash_request(key, &exchange.request.headers, exchange.arrival.client)
-            }
-            Self::Filter(head) => balance::hash_request(key, &head.headers, None),
-        }
     }
 }

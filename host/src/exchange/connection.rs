@@ -1,4 +1,5 @@
 use std::{
+    any::Any,
     net::IpAddr,
     sync::{Arc, OnceLock},
 };
@@ -34,12 +35,14 @@ pub struct Connection {
     /// The first request's `Host` with the forwarding headers made for it. Later requests
     /// nearly always repeat the host, and then reuse them.
     pub forwarding: OnceLock<(HeaderValue, Vec<(HeaderName, HeaderValue)>)>,
+    /// Holds open the upstream connections that the client has logged in to.
+    pub pins: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Connection {
     pub fn new(entrance: Arc<Entrance>, peer: Option<IpAddr>, tls: Option<TlsSession>) -> Self {
         let peer = peer.map(|address| address.to_canonical());
-        Self { entrance, peer, tls, forwarding: OnceLock::new() }
+        Self { entrance, peer, tls, forwarding: OnceLock::new(), pins: OnceLock::new() }
     }
 }
 

@@ -15,8 +15,10 @@ pub struct Failure {
     pub resend: Resend,
     /// The connection had gone stale, which says nothing against its server.
     pub stale_connection: bool,
-    /// The server called the request off, which a gRPC client tells from a breakdown.
-    pub cancelled: bool,
+    /// The request itself may have caused it, so it says nothing against the server either.
+    pub provoked: bool,
+    /// The gRPC status for the code with which the server reset the stream, if it did.
+    pub grpc_code: Option<u16>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -122,7 +124,8 @@ impl FailureKind {
             message: message.to_string().into(),
             resend: Resend::Never,
             stale_connection: false,
-            cancelled: false,
+            provoked: false,
+            grpc_code: None,
         }
     }
 }
@@ -136,6 +139,15 @@ impl Failure {
         Self { stale_connection, ..self }
     }
 
+    pub fn provoked_if(self, provoked: bool) -> Self {
+        Self { provoked: self.provoked || provoked, ..self }
+    }
+
+    /// Whether the request would only do the same to the next server.
+    pub fn is_final(&self) -> bool {
+        self.provoked && self.resend == Resend::Never
+    }
+
     pub fn is_harmless_to_resend(&self, method: &Method) -> bool {
         self.resend == Resend::Safe
             || (self.resend == Resend::IfIdempotent && method.is_idempotent())
@@ -144,7 +156,7 @@ impl Failure {
     /// The fields that end a gRPC call with this failure.
     pub fn grpc_status(&self) -> HeaderMap {
         let Facts { name, grpc_status, .. } = self.kind.facts();
-        grpc::status(if self.cancelled { grpc::CANCELLED } else { grpc_status }, name)
+        grpc::status(self.grpc_code.unwrap_or(grpc_status), name)
     }
 
     /// The gateway's own answer to a request with these headers.

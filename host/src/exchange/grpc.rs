@@ -8,6 +8,10 @@ const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
 
 pub const CANCELLED: u16 = 1;
+pub const PERMISSION_DENIED: u16 = 7;
+pub const RESOURCE_EXHAUSTED: u16 = 8;
+pub const INTERNAL: u16 = 13;
+pub const UNAVAILABLE: u16 = 14;
 
 /// The message's type, if that is gRPC or gRPC-Web.
 pub fn content_type(message: &HeaderMap) -> Option<&HeaderValue> {
@@ -43,12 +47,12 @@ pub fn restate_refusal(request: &HeaderMap, head: &mut ResponseHead, body: &mut 
 fn code_of(status: StatusCode) -> u16 {
     match status.as_u16() {
         401 => 16,
-        403 => 7,
+        403 => PERMISSION_DENIED,
         404 => 12,
         408 | 504 => 4,
-        413 | 429 => 8,
-        400 | 500 => 13,
-        502 | 503 => 14,
+        413 | 429 => RESOURCE_EXHAUSTED,
+        400 | 500 => INTERNAL,
+        502 | 503 => UNAVAILABLE,
         _ => 2,
     }
 }

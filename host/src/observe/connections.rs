@@ -118,6 +118,18 @@ pub struct Census {
     pub pending: usize,
 }
 
+impl std::ops::Add for Census {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            active: self.active + other.active,
+            idle: self.idle + other.idle,
+            pending: self.pending + other.pending,
+        }
+    }
+}
+
 impl Observer {
     pub fn new(upstream: &str) -> Self {
         Self {

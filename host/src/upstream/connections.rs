@@ -1,9 +1,12 @@
 //! The connections to one server: lent whole for HTTP/1, and shared for HTTP/2 and 3.
 
+mod private;
+mod upkeep;
+
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     time::Instant,
 };
@@ -12,13 +15,17 @@ use http::{HeaderValue, Request};
 use tokio::sync::OnceCell;
 
 use super::{
-    Outcome, Shared, Timeouts, http1, http2, http3, lifespan::Lifespan, multiplex::Multiplexer,
-    now, upload::Upload,
+    Held, Outcome, Shared, Timeouts, head_size, http1, http2, http3,
+    lifespan::Lifespan,
+    login,
+    multiplexers::{Multiplexers, Sharing},
+    now,
+    pinned::PinnedSet,
+    upload::Upload,
 };
 use crate::{
     config::{self, Order, Protocol},
     exchange::{Body, Failure, FailureKind, Resend, SharedExchange},
-    observe::connections::Census,
     pool::{self, Exhausted, Lease, Pool},
     transport::{Alpn, Dialed, Peer, Stream},
 };
@@ -28,13 +35,19 @@ pub struct Connections {
     pub shared: Arc<Shared>,
     settings: config::Pool,
     lent: Arc<Pool<http1::Connection>>,
-    multiplexer: Multiplexer<http2::Connection>,
+    pinned: Arc<PinnedSet>,
+    multiplexers: Multiplexers<http2::Connection>,
+    /// What the latest HTTP/2 connection stated, or 0.
+    header_limit: AtomicUsize,
     /// With `protocol: http3`, the rest is for falling back to TCP.
     quic: Option<http3::Pool>,
     /// Fixed by `protocol`, or else what ALPN last chose.
     is_multiplexed: AtomicBool,
     /// Set once ALPN has had its say. Until then one connection is opened for all.
     negotiated: OnceCell<()>,
+    alpn: Alpn,
+    /// It is one client's, and holds one connection.
+    is_private: bool,
 }
 
 /// A request that is ready for any protocol. It is boxed, since each future that it passes
@@ -46,8 +59,7 @@ pub struct Dispatch<'a> {
     pub timeouts: Timeouts,
     /// An idle connection is not to be trusted.
     pub fresh: bool,
-    /// To be held until the response ends.
-    pub counted: Option<Arc<()>>,
+    pub held: Held,
     /// For a WebSocket handshake: the exchange that gets the connection if the server accepts.
     pub websocket: Option<&'a SharedExchange>,
 }
@@ -80,9 +92,14 @@ impl Connections {
         let protocol = shared.config.protocol;
         let is_http3 = protocol == Some(Protocol::Http3);
         let is_open_question = peer.url.tls && (protocol.is_none() || is_http3) && settings.enabled;
+        let lent = Pool::new(pool_limits(&settings), shared.environment.workers);
         Self {
-            lent: Pool::new(pool_limits(&settings), shared.environment.workers),
-            multiplexer: Multiplexer::new(settings),
+            pinned: PinnedSet::new(lent.clone()),
+            lent,
+            multiplexers: Multiplexers::new(settings),
+            header_limit: AtomicUsize::new(0),
+            alpn: Alpn::Configured,
+            is_private: false,
             quic: is_http3.then(|| http3::Pool::new(settings)),
             is_multiplexed: AtomicBool::new(protocol == Some(Protocol::Http2)),
             negotiated: OnceCell::new_with((!is_open_question).then_some(())),
@@ -94,12 +111,17 @@ impl Connections {
 
     pub async fn send(&self, dispatch: Box<Dispatch<'_>>) -> Outcome {
         if dispatch.websocket.is_some() {
-            return Box::pin(self.send_handshake(dispatch)).await;
+            // It fails on a sound server that speaks only the protocol of the other requests.
+            let outcome = Box::pin(self.send_handshake(dispatch)).await;
+            return outcome.map_err(|failure| failure.provoked_if(self.is_multiplexed()));
         }
         if let Some(quic) = self.quic_in_use() {
-            match Box::pin(quic.place(&self.peer, &self.shared, dispatch.fresh)).await {
+            // `h3` obeys a server's limit, but does not tell it.
+            let sharing = self.sharing(&dispatch, None);
+            match Box::pin(quic.place(&self.peer, &self.shared, sharing, dispatch.fresh)).await {
                 Ok(place) => {
-                    return Box::pin(http3::exchange(place, *dispatch, &self.settings)).await;
+                    return Box::pin(http3::exchange(place, *dispatch, sharing, &self.settings))
+                        .await;
                 }
                 Err(failure) if !self.peer.detour.is_on() => return Err(failure),
                 Err(_) => {}
@@ -109,9 +131,6 @@ impl Connections {
             Box::pin(self.negotiate()).await?;
         }
         if self.is_multiplexed.load(Relaxed) {
-            if dispatch.fresh {
-                self.multiplexer.close_idle();
-            }
             return Box::pin(self.send_multiplexed(dispatch)).await;
         }
         let mut lease = self.lease(dispatch.fresh).await?;
@@ -119,13 +138,13 @@ impl Connections {
             match Box::pin(self.open()).await? {
                 Opened::Http1(connection) => lease.item = Some(connection),
                 Opened::Http2(connection) => {
-                    self.multiplexer.adopt(connection);
+                    self.multiplexers.shared.adopt(connection);
                     drop(lease);
                     return Box::pin(self.send_multiplexed(dispatch)).await;
                 }
             }
         }
-        http1::exchange(lease, dispatch, self.settings.enabled).await
+        self.send_http1(lease, dispatch).await
     }
 
     /// Over HTTP/1.1, whatever the other requests use.
@@ -135,14 +154,40 @@ impl Connections {
             let dialed = self.shared.dialer.dial(&self.peer, Alpn::Http1).await?;
             lease.item = Some(self.start_http1(dialed.stream).await?);
         }
-        http1::exchange(lease, dispatch, self.settings.enabled).await
+        self.send_http1(lease, dispatch).await
+    }
+
+    fn send_http1(
+        &self,
+        lease: Lease<http1::Connection>,
+        dispatch: Box<Dispatch<'_>>,
+    ) -> impl Future<Output = Outcome> {
+        http1::exchange(lease, dispatch, self.settings.enabled, |response| {
+            !self.is_private && login::is_challenged(response)
+        })
+    }
+
+    /// Whether ordinary requests go over HTTP/2 or 3.
+    pub fn is_multiplexed(&self) -> bool {
+        self.is_multiplexed.load(Relaxed) || self.quic_in_use().is_some()
+    }
+
+    fn sharing(&self, dispatch: &Dispatch, header_limit: Option<usize>) -> Sharing {
+        if self.is_private {
+            Sharing::Private
+        } else if head_size::may_share(&dispatch.request, &dispatch.host, header_limit) {
+            Sharing::Shared
+        } else {
+            Sharing::Alone
+        }
     }
 
     /// A place in the pool, with a connection if a usable one was idle.
     async fn lease(&self, fresh: bool) -> Result<Lease<http1::Connection>, Failure> {
         let started = Instant::now();
+        self.pinned.make_room();
         let mut lease = self.lent.acquire().await.map_err(busy)?;
-        self.note_acquired(started);
+        self.shared.dialer.observer.acquire_time.observe(started.elapsed().as_secs_f64());
         lease.item.take_if(|connection| fresh || !connection.is_usable(now()));
         Ok(lease)
     }
@@ -160,26 +205,18 @@ impl Connections {
     }
 
     async fn send_multiplexed(&self, dispatch: Box<Dispatch<'_>>) -> Outcome {
-        let started = Instant::now();
-        let permit = self.multiplexer.permit().await?;
-        self.note_acquired(started);
-        let stream = self.multiplexer.stream(permit, || self.open_multiplexed()).await?;
-        http2::exchange(
-            stream,
-            *dispatch,
-            self.peer.url.tls,
-            self.shared.environment.max_header_size,
-        )
-        .await
-    }
-
-    fn note_acquired(&self, started: Instant) {
-        self.shared.dialer.observer.acquire_time.observe(started.elapsed().as_secs_f64());
+        let Shared { dialer, environment, .. } = &*self.shared;
+        let limit = Some(self.header_limit.load(Relaxed)).filter(|limit| *limit > 0);
+        let (sharing, open) = (self.sharing(&dispatch, limit), || self.open_multiplexed());
+        let stream =
+            self.multiplexers.stream(sharing, dispatch.fresh, &dialer.observer, open).await?;
+        http2::exchange(stream, *dispatch, sharing, self.peer.url.tls, environment.max_header_size)
+            .await
     }
 
     async fn open(&self) -> Result<Opened, Failure> {
-        let Shared { config, environment, dialer } = &*self.shared;
-        let Dialed { stream, offers_http2 } = dialer.dial(&self.peer, Alpn::Configured).await?;
+        let Shared { config, environment, dialer, .. } = &*self.shared;
+        let Dialed { stream, offers_http2 } = dialer.dial(&self.peer, self.alpn).await?;
         let is_http2 = match config.protocol {
             None | Some(Protocol::Http3) => offers_http2,
             Some(protocol) => protocol == Protocol::Http2,
@@ -191,10 +228,10 @@ impl Connections {
                 self.settings.max_streams.get(),
                 environment.max_header_size,
             );
-            return dialer
-                .step("http2", ("handshake", config.timeouts.handshake.0), handshake)
-                .await
-                .map(Opened::Http2);
+            let connection =
+                dialer.step("http2", ("handshake", config.timeouts.handshake.0), handshake).await?;
+            self.header_limit.store(connection.header_limit.unwrap_or(0), Relaxed);
+            return Ok(Opened::Http2(connection));
         }
         self.start_http1(stream).await.map(Opened::Http1)
     }
@@ -211,52 +248,6 @@ impl Connections {
                 .because("the server no longer offers HTTP/2")
                 .with_resend(Resend::Safe)
                 .on_stale_connection(true)),
-        }
-    }
-
-    /// Opens a connection that no request has asked for yet, if there is room for it.
-    pub async fn open_spare(&self) -> Result<(), Failure> {
-        if let Some(quic) = self.quic_in_use() {
-            let opened = quic.open_spare(&self.peer, &self.shared).await;
-            if opened.is_ok() || !self.peer.detour.is_on() {
-                return opened;
-            }
-        }
-        if self.is_multiplexed.load(Relaxed) {
-            return self.multiplexer.open_spare(|| self.open_multiplexed()).await;
-        }
-        let Some(mut lease) = self.lent.vacancy() else { return Ok(()) };
-        match self.open().await? {
-            Opened::Http1(connection) => {
-                lease.item = Some(connection);
-                http1::Connection::rest(lease);
-            }
-            Opened::Http2(connection) => self.multiplexer.adopt(connection),
-        }
-        let _ = self.negotiated.set(());
-        Ok(())
-    }
-
-    /// How many are missing from `min_connections`.
-    pub fn shortfall(&self) -> usize {
-        let Census { active, idle, .. } = self.census();
-        self.settings.min_connections.saturating_sub(active + idle)
-    }
-
-    pub fn evict(&self) {
-        let (now, is_wanted) = (now(), !self.is_multiplexed.load(Relaxed));
-        self.lent.evict(|connection| is_wanted && connection.is_usable(now));
-        self.multiplexer.evict();
-        self.quic.iter().for_each(|quic| quic.multiplexer.evict());
-    }
-
-    pub fn census(&self) -> Census {
-        let (lent, shared) = (self.lent.counts(), self.multiplexer.census());
-        let quic = self.quic.as_ref().map(|quic| quic.multiplexer.census()).unwrap_or_default();
-        Census {
-            active: lent.taken.saturating_sub(lent.idle) + shared.active + quic.active,
-            idle: lent.idle + shared.idle + quic.idle,
-            pending: lent.waiting + shared.pending + quic.pending,
         }
     }
 }

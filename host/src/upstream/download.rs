@@ -2,7 +2,6 @@
 
 use std::{
     pin::Pin,
-    sync::Arc,
     task::{Context, Poll},
     time::Duration,
 };
@@ -16,7 +15,7 @@ use http::{
 use http_body::{Frame, SizeHint};
 use tokio::task::JoinSet;
 
-use super::{Outcome, upload::Upload};
+use super::{Held, Outcome, upload::Upload};
 use crate::exchange::{Body, Failure, FailureKind, IdleTimer, ResponseHead, headers};
 
 /// A response's body on one protocol. Dropped unfinished, it cancels the exchange.
@@ -29,7 +28,7 @@ pub fn receive(
     response: Response<impl Inbound>,
     upload: &Upload,
     idle: Duration,
-    counted: Option<Arc<()>>,
+    held: Held,
 ) -> Outcome {
     let (mut parts, inbound) = response.into_parts();
     if parts.status.is_informational() {
@@ -48,7 +47,7 @@ pub fn receive(
         is_accepted,
         timer: IdleTimer::new(idle),
         upload: upload.clone(),
-        counted,
+        held,
     };
     let body = if download.inbound.is_end_stream() {
         download.finish();
@@ -59,9 +58,11 @@ pub fn receive(
     Ok((ResponseHead { status: parts.status, headers: parts.headers }, body))
 }
 
+/// It may repeat what the client sent.
 pub fn head_too_large() -> Failure {
     FailureKind::UpstreamBroken
         .because("the response's headers are larger than limits.max_header_size")
+        .provoked_if(true)
 }
 
 /// The form of URL that multiplexed protocols want.
@@ -106,12 +107,12 @@ struct Download<B> {
     is_accepted: bool,
     timer: IdleTimer,
     upload: Upload,
-    counted: Option<Arc<()>>,
+    held: Held,
 }
 
 impl<B: Inbound> Download<B> {
     fn finish(&mut self) {
-        self.counted = None;
+        self.held = None;
         // A server that refuses an upload will not read the rest of it.
         if self.is_accepted || self.upload.has_ended() {
             self.inbound.finish(self.timer.limit);

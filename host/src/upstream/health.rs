@@ -29,7 +29,8 @@ pub fn verdict(outcome: &Outcome, bad_statuses: &List<Statuses>) -> Option<bool>
     match outcome {
         Ok((head, _)) => Some(!bad_statuses.include(head.status)),
         Err(failure) => {
-            (failure.kind.blame() == Blame::Upstream && !failure.stale_connection).then_some(false)
+            let is_excused = failure.stale_connection || failure.provoked;
+            (failure.kind.blame() == Blame::Upstream && !is_excused).then_some(false)
         }
     }
 }
@@ -119,6 +120,7 @@ mod tests {
         assert_eq!(judge(answer(StatusCode::SERVICE_UNAVAILABLE)), Some(false));
         let broken = FailureKind::UpstreamBroken.because("");
         assert_eq!(judge(Err(broken.clone())), Some(false));
+        assert_eq!(judge(Err(broken.clone().provoked_if(true))), None);
         assert_eq!(judge(Err(broken.on_stale_connection(true))), None);
         for kind in [FailureKind::UpstreamBusy, FailureKind::RequestTimeout] {
             assert_eq!(judge(Err(kind.because(""))), None);

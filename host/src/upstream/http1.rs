@@ -49,13 +49,15 @@ pub struct Connection {
     alarm: Pin<Box<Sleep>>,
 }
 
+/// `is_last` says of a response's headers that the connection must not be used again.
 pub async fn exchange(
     mut lease: Lease<Connection>,
     mut dispatch: Box<Dispatch<'_>>,
     keep_alive: bool,
+    is_last: impl FnOnce(&HeaderMap) -> bool,
 ) -> Outcome {
     let Dispatch { upload, timeouts, websocket, .. } = *dispatch;
-    let counted = dispatch.counted.take();
+    let held = dispatch.held.take();
     let Connection { sender, lifespan, alarm, .. } = lease
         .item
         .as_mut()
@@ -64,17 +66,19 @@ pub async fn exchange(
     let sent = pin!(sender.try_send_request(into_request(*dispatch, keep_alive)));
     let sent = sent.map_err(|error| unanswered(error, was_idle));
     let response = upload.guard_with(alarm.as_mut(), sent, timeouts).await?;
+    if is_last(response.headers()) {
+        lifespan.end();
+    }
     if let Some(exchange) =
         websocket.filter(|_| response.status() == StatusCode::SWITCHING_PROTOCOLS)
     {
-        return Box::pin(websocket::accept(response, (lease, counted), timeouts.idle, exchange))
-            .await;
+        return Box::pin(websocket::accept(response, (lease, held), timeouts.idle, exchange)).await;
     }
     download::receive(
         response.map(|incoming| Arriving { incoming, lease: Some(lease) }),
         upload,
         timeouts.idle,
-        counted,
+        held,
     )
 }
 

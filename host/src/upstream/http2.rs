@@ -3,6 +3,9 @@
 //! It uses `h2` without hyper, which does not tell when the server has said GOAWAY, or which
 //! requests the server never began.
 
+mod errors;
+mod settings;
+
 use std::{
     future::poll_fn,
     io,
@@ -15,7 +18,7 @@ use std::{
 use bytes::Bytes;
 use futures_util::future::{Either, select};
 use h2::{Ping, Reason, RecvStream, SendStream, client::SendRequest};
-use http::{Request, Version};
+use http::{HeaderMap, Request, Version};
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 use tokio::task::JoinSet;
@@ -24,12 +27,16 @@ use super::{
     Outcome,
     connections::Dispatch,
     download::{self, Inbound, Length},
+    head_size::{self, Fields},
     multiplex::{self, Carrier},
+    multiplexers::Sharing,
 };
 use crate::{
     exchange::{Body, Failure, FailureKind, Resend, headers},
     transport::Stream,
 };
+use errors::{broken, unanswered, unanswered_alone};
+use settings::SettingsReader;
 
 /// What a stalled download can make us hold.
 const STREAM_WINDOW: u32 = 512 << 10;
@@ -38,7 +45,11 @@ const SEND_BUFFER: usize = 256 << 10;
 /// HTTP/2 counts headers in its own way, so its limit is only a backstop.
 const HEADER_SLACK: usize = 64 << 10;
 
-pub struct Connection(SendRequest<Bytes>);
+pub struct Connection {
+    sender: SendRequest<Bytes>,
+    /// What the server has said that it takes.
+    pub header_limit: Option<usize>,
+}
 
 impl Connection {
     pub async fn open(
@@ -49,6 +60,8 @@ impl Connection {
         // Room for every stream's window, so that stalled ones never hold up the rest.
         let window = u32::try_from(max_streams)
             .map_or(MAX_WINDOW, |count| count.saturating_mul(STREAM_WINDOW).min(MAX_WINDOW));
+        let stream = SettingsReader::new(stream);
+        let header_limit = stream.header_limit.clone();
         let (sender, mut driver) = h2::client::Builder::new()
             .enable_push(false)
             .initial_window_size(STREAM_WINDOW)
@@ -74,30 +87,36 @@ impl Connection {
         }
         // It says goodbye and ends by itself, once the sender and every stream are gone.
         tokio::spawn(driver);
-        Ok(Self(sender))
+        Ok(Self { sender, header_limit: header_limit.get().copied() })
+    }
+
+    /// Why it takes no more requests.
+    fn error(&self) -> Option<h2::Error> {
+        match self.sender.clone().poll_ready(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(Err(error)) => Some(error),
+            _ => None,
+        }
     }
 }
 
 impl Carrier for Connection {
     fn is_open(&self) -> bool {
-        !matches!(
-            self.0.clone().poll_ready(&mut Context::from_waker(Waker::noop())),
-            Poll::Ready(Err(_))
-        )
+        self.error().is_none()
     }
 
     fn max_streams(&self) -> usize {
-        self.0.current_max_send_streams()
+        self.sender.current_max_send_streams()
     }
 }
 
 pub async fn exchange(
     place: multiplex::Stream<Connection>,
     dispatch: Dispatch<'_>,
+    sharing: Sharing,
     tls: bool,
     max_header_size: usize,
 ) -> Outcome {
-    let Dispatch { request, host, upload, timeouts, counted, .. } = dispatch;
+    let Dispatch { request, host, upload, timeouts, held, .. } = dispatch;
     let (mut head, body) = request.into_parts();
     head.version = Version::HTTP_2;
     head.uri = download::absolute(head.uri, &host, tls)?;
@@ -108,15 +127,30 @@ pub async fn exchange(
         let is_stale = is_reused || error.is_go_away();
         broken(error).with_resend(Resend::Safe).on_stale_connection(is_stale)
     };
-    let mut sender = place.carrier().ok_or_else(|| unsent(Reason::CANCEL.into()))?.0.clone();
+    let connection = place.carrier().ok_or_else(|| unsent(Reason::CANCEL.into()))?;
+    let (request, limit) = (Request::from_parts(head, ()), connection.header_limit);
+    if let Some(limit) = limit.filter(|limit| head_size::size(&request, &host) > *limit) {
+        return Err(FailureKind::HeadersTooLarge.because(format_args!(
+            "the headers are larger than the {limit} bytes that the server accepts"
+        )));
+    }
+    let is_large = sharing == Sharing::Alone && !head_size::fits(&request, &host, None);
     let (response, outbound) =
-        sender.send_request(Request::from_parts(head, ()), body.is_end_stream()).map_err(unsent)?;
+        connection.sender.clone().send_request(request, body.is_end_stream()).map_err(unsent)?;
     let mut sending = JoinSet::new();
     if !body.is_end_stream() {
-        sending.spawn(send_body(body, outbound, place.clone()));
+        // It is too late to move the request away from others, so risky trailers are left out.
+        let may_send = move |trailers: &HeaderMap| {
+            sharing != Sharing::Shared || (limit.is_some() && Fields::trailers(trailers).fit(limit))
+        };
+        sending.spawn(send_body(body, outbound, may_send, place.clone()));
     }
+    let unanswered = |error| match sharing {
+        Sharing::Alone => unanswered_alone(error, connection.error(), is_large, is_reused),
+        _ => unanswered(error, is_reused),
+    };
     let response = upload
-        .guard(async { response.await.map_err(|error| unanswered(error, is_reused)) }, timeouts)
+        .guard(async { response.await.map_err(unanswered) }, timeouts)
         .await
         .inspect_err(|failure| retire_if_silent(&place, failure))?;
     if headers::size(response.headers()) > max_header_size
@@ -126,7 +160,7 @@ pub async fn exchange(
     }
     let length = Length::of(response.headers(), is_head);
     let response = response.map(|stream| Arriving { stream, length, sending, _place: place });
-    download::receive(response, upload, timeouts.idle, counted)
+    download::receive(response, upload, timeouts.idle, held)
 }
 
 /// A connection that is lost without a word would otherwise time out every later request too.
@@ -136,35 +170,10 @@ fn retire_if_silent(place: &multiplex::Stream<Connection>, failure: &Failure) {
     }
 }
 
-fn broken(error: h2::Error) -> Failure {
-    let cancelled = error.is_remote() && error.is_reset() && error.reason() == Some(Reason::CANCEL);
-    Failure { cancelled, ..FailureKind::UpstreamBroken.because(error) }
-}
-
-fn unanswered(error: h2::Error, is_reused: bool) -> Failure {
-    let (resend, is_stale) = if error.is_remote() && error.is_go_away() {
-        // Only the streams that a GOAWAY disowns get it as their error.
-        (Resend::Safe, true)
-    } else if error.is_remote() && error.reason() == Some(Reason::REFUSED_STREAM) {
-        (Resend::Safe, is_reused)
-    } else if error.is_io() || error.is_go_away() {
-        (Resend::IfIdempotent, is_reused)
-    } else {
-        (Resend::Never, false)
-    };
-    let failure = if error.is_library() {
-        FailureKind::UpstreamBroken.because(format_args!(
-            "the response is malformed, or passes limits.max_header_size: {error}"
-        ))
-    } else {
-        broken(error)
-    };
-    failure.with_resend(resend).on_stale_connection(is_stale)
-}
-
 async fn send_body(
     mut body: Body,
     mut stream: SendStream<Bytes>,
+    may_send: impl Fn(&HeaderMap) -> bool,
     _place: Arc<multiplex::Stream<Connection>>,
 ) -> Result<(), h2::Error> {
     loop {
@@ -175,7 +184,10 @@ async fn send_body(
         let mut data = match next.map(|frame| frame.map(Frame::into_data)) {
             Some(Ok(Ok(data))) => data,
             Some(Ok(Err(frame))) => {
-                return stream.send_trailers(frame.into_trailers().unwrap_or_default());
+                return match frame.into_trailers().ok().filter(may_send) {
+                    Some(trailers) => stream.send_trailers(trailers),
+                    None => stream.send_data(Bytes::new(), true),
+                };
             }
             None => return stream.send_data(Bytes::new(), true),
             Some(Err(_)) => {

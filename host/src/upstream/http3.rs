@@ -7,20 +7,24 @@ use std::{
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
     task::{Context, Poll},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use bytes::Bytes;
 use h3::error::Code;
 use http::Request;
 use http_body::{Body as _, Frame, SizeHint};
+use quinn::ConnectionError::ApplicationClosed;
 use tokio::{task::JoinSet, time::timeout};
 
 use super::{
     Outcome, Shared,
     connections::{Dispatch, busy},
     download::{self, Inbound},
-    multiplex::{self, Carrier, Multiplexer},
+    head_size,
+    multiplex::{self, Carrier},
+    multiplexers::{Multiplexers, Sharing},
+    resets::{self, Reset},
 };
 use crate::{
     config,
@@ -36,7 +40,7 @@ use crate::{
 const CREDIT_DELAY: Duration = Duration::from_millis(100);
 
 pub struct Pool {
-    pub multiplexer: Multiplexer<Connection>,
+    pub multiplexers: Multiplexers<Connection>,
     /// The streams that the server allows. quinn does not tell, so this is learned by meeting
     /// the limit, and forgotten with the last connection.
     allowed: Arc<AtomicUsize>,
@@ -57,22 +61,26 @@ type Hold = Arc<(Place, Arc<()>)>;
 
 impl Pool {
     pub fn new(settings: config::Pool) -> Self {
-        Self { multiplexer: Multiplexer::new(settings), allowed: Arc::default() }
+        Self { multiplexers: Multiplexers::new(settings), allowed: Arc::default() }
     }
 
     /// With `fresh`, it does not trust a connection that has been idle.
-    pub async fn place(&self, peer: &Peer, shared: &Shared, fresh: bool) -> Result<Place, Failure> {
-        if fresh {
-            self.multiplexer.close_idle();
-        }
-        let started = Instant::now();
-        let permit = self.multiplexer.permit().await?;
-        shared.dialer.observer.acquire_time.observe(started.elapsed().as_secs_f64());
-        self.multiplexer.stream(permit, || self.open(peer, shared)).await.map(Place)
+    pub async fn place(
+        &self,
+        peer: &Peer,
+        shared: &Shared,
+        sharing: Sharing,
+        fresh: bool,
+    ) -> Result<Place, Failure> {
+        let observer = &shared.dialer.observer;
+        self.multiplexers
+            .stream(sharing, fresh, observer, || self.open(peer, shared))
+            .await
+            .map(Place)
     }
 
     pub async fn open_spare(&self, peer: &Peer, shared: &Shared) -> Result<(), Failure> {
-        self.multiplexer.open_spare(|| self.open(peer, shared)).await
+        self.multiplexers.shared.open_spare(|| self.open(peer, shared)).await
     }
 
     async fn open(&self, peer: &Peer, shared: &Shared) -> Result<Connection, Failure> {
@@ -117,13 +125,22 @@ impl Connection {
     }
 }
 
-pub async fn exchange(place: Place, dispatch: Dispatch<'_>, pool: &config::Pool) -> Outcome {
-    let Dispatch { request, host, upload, timeouts, counted, .. } = dispatch;
+pub async fn exchange(
+    place: Place,
+    dispatch: Dispatch<'_>,
+    sharing: Sharing,
+    pool: &config::Pool,
+) -> Outcome {
+    let Dispatch { request, host, upload, timeouts, held, .. } = dispatch;
+    let is_large = sharing == Sharing::Alone && !head_size::fits(&request, &host, None);
     let (mut head, body) = request.into_parts();
     head.uri = download::absolute(head.uri, &host, true)?;
     headers::set_request_length(&mut head.headers, body.size_hint().exact());
     let (method, is_reused) = (head.method.clone(), place.0.is_reused());
-    let unanswered = |error| unanswered(error, is_reused);
+    let unanswered = |error| match is_large {
+        true => unanswered_large(error, is_reused),
+        false => unanswered(error, is_reused),
+    };
     let missing = || never_begun("the connection is gone");
 
     let connection = place.0.carrier().ok_or_else(missing)?;
@@ -154,7 +171,7 @@ pub async fn exchange(place: Place, dispatch: Dispatch<'_>, pool: &config::Pool)
         Ok(response.map(|()| Arriving { incoming, sending, _hold: hold.clone() }))
     };
     let response = upload.guard(answered, timeouts).await?;
-    download::receive(response, upload, timeouts.idle, counted)
+    download::receive(response, upload, timeouts.idle, held)
 }
 
 fn never_begun(reason: impl std::fmt::Display) -> Failure {
@@ -172,6 +189,19 @@ fn unanswered(error: Error, is_reused: bool) -> Failure {
     }
 }
 
+fn unanswered_large(error: Error, is_reused: bool) -> Failure {
+    let code = match &error {
+        Error::Cancelled(code) => Some(*code),
+        Error::Lost(ApplicationClosed(close)) => Some(close.error_code.into_inner().into()),
+        _ => None,
+    };
+    match error {
+        _ if code == Some(Code::H3_EXCESSIVE_LOAD) => resets::head_refused(error),
+        Error::Lost(_) => broken(error).provoked_if(true),
+        _ => unanswered(error, is_reused),
+    }
+}
+
 fn broken(error: Error) -> Failure {
     match error {
         Error::HeadTooLarge => download::head_too_large(),
@@ -179,9 +209,7 @@ fn broken(error: Error) -> Failure {
         Error::Stalled => {
             FailureKind::UpstreamTimeout.because("the server stopped reading for timeouts.idle")
         }
-        Error::Cancelled(code) if code == Code::H3_REQUEST_CANCELLED => {
-            Failure { cancelled: true, ..FailureKind::UpstreamBroken.because(error) }
-        }
+        Error::Cancelled(code) => Reset::from(code).because(error),
         _ => FailureKind::UpstreamBroken.because(error),
     }
 }

@@ -178,14 +178,8 @@ impl Upstream {
     /// Brings the gauges up to date.
     pub fn publish(&self) {
         let roster = self.roster.load();
-        let connections = roster.servers.iter().map(|server| server.connections.census()).fold(
-            Census::default(),
-            |sum, it| Census {
-                active: sum.active + it.active,
-                idle: sum.idle + it.idle,
-                pending: sum.pending + it.pending,
-            },
-        );
+        let censuses = roster.servers.iter().map(|server| server.connections.census());
+        let connections = censuses.fold(Census::default(), |sum, census| sum + census);
         let count = |state| {
             (state, roster.servers.iter().filter(|server| health_state(server) == state).count())
         };

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Delivery, Outcome, Upstream, breaker::Breaker, discard, now, retry};
 use crate::{
     config::{Period, Retry},
-    exchange::FailureKind,
+    exchange::{FailureKind, Resend},
 };
 
 /// What an upstream does about failures, unless a route has its own say.
@@ -50,7 +50,9 @@ impl Upstream {
             };
             let failure = kind.because(format_args!("no response within timeouts.total ({limit})"));
             self.count(&failure);
-            Err(failure)
+            // Nor must one that ends its upload just in time, and leaves the server none.
+            let is_late = delivery.upload.moved_within(limit.0 / 2);
+            Err(failure.with_resend(Resend::IfIdempotent).provoked_if(is_late))
         })
     }
 

@@ -8,11 +8,12 @@ use std::sync::{
 use http::{HeaderMap, HeaderValue, Method, Request, Uri, header::TE, uri::PathAndQuery};
 
 use super::{
-    Delivery, Outcome, Requester, Shared, Timeouts,
+    Delivery, Outcome, Requester, Shared, Timeouts, affinity,
     balance::{self, Candidate},
+    blame,
     connections::{Connections, Dispatch},
     health::{Health, verdict},
-    now,
+    login, now,
     upload::Upload,
 };
 use crate::{
@@ -86,10 +87,16 @@ impl Server {
     pub async fn send(&self, delivery: &Delivery<'_>, fresh: bool) -> Outcome {
         let config = &self.connections.shared.config;
         let mut dispatch = self.dispatch(delivery, fresh)?;
-        dispatch.counted =
-            (config.balance == Balance::LeastRequests).then(|| self.requests.clone());
+        if config.balance == Balance::LeastRequests {
+            dispatch.held = Some(self.requests.clone());
+        }
         let span = delivery.trace.map(|trace| self.begin_span(trace, &mut dispatch.request));
-        let outcome = self.connections.send(dispatch).await;
+        let outcome = if self.may_be_pinned(&dispatch) {
+            Box::pin(affinity::send(self, delivery.requester, dispatch)).await
+        } else {
+            self.connections.send(dispatch).await
+        };
+        let outcome = outcome.map_err(|failure| blame::assign(failure, delivery));
         if let Some(span) = span {
             end_span(span, &outcome);
         }
@@ -108,6 +115,11 @@ impl Server {
             }
         }
         outcome
+    }
+
+    fn may_be_pinned(&self, dispatch: &Dispatch) -> bool {
+        self.connections.shared.has_logins.load(Relaxed)
+            || login::is_attempted(dispatch.request.headers())
     }
 
     fn begin_span<B>(&self, trace: &Scope, request: &mut Request<B>) -> Box<Span> {
@@ -144,7 +156,7 @@ impl Server {
             upload: &delivery.upload,
             timeouts: delivery.timeouts,
             fresh,
-            counted: None,
+            held: None,
             websocket: delivery.requester.exchange().filter(|_| wants_websocket),
         }))
     }
