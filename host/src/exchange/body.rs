@@ -18,6 +18,8 @@ pub enum Body {
         trailers: Option<Box<HeaderMap>>,
     },
     Stream(Source),
+    /// A stream that has come in one piece. Filters find it unread, as they would a longer one.
+    Arrived(Bytes),
     /// A stream whose start has been read ahead.
     Gathering(Box<(BytesMut, Body)>),
     /// A stream that broke while it was read ahead. Every later reader learns of that too.
@@ -56,6 +58,11 @@ impl Body {
                     return Poll::Ready(Ok((data.len() <= max).then(|| data.clone())));
                 }
                 Self::Broken(failure) => return Poll::Ready(Err(Failure::clone(failure))),
+                Self::Arrived(data) if data.len() > max => return Poll::Ready(Ok(None)),
+                Self::Arrived(data) => {
+                    *self = Self::whole(std::mem::take(data));
+                    continue;
+                }
                 Self::Stream(_) => {
                     *self = Self::Gathering(Box::new((BytesMut::new(), self.take())));
                     continue;
@@ -96,12 +103,13 @@ impl http_body::Body for Body {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         match self.get_mut() {
-            Self::Whole { data, .. } if !data.is_empty() => {
+            Self::Whole { data, .. } | Self::Arrived(data) if !data.is_empty() => {
                 Poll::Ready(Some(Ok(Frame::data(std::mem::take(data)))))
             }
             Self::Whole { trailers, .. } => {
                 Poll::Ready(trailers.take().map(|trailers| Ok(Frame::trailers(*trailers))))
             }
+            Self::Arrived(_) => Poll::Ready(None),
             Self::Stream(stream) => stream.as_mut().poll_frame(cx),
             Self::Gathering(parts) if parts.0.is_empty() => Pin::new(&mut parts.1).poll_frame(cx),
             Self::Gathering(parts) => {
@@ -114,6 +122,7 @@ impl http_body::Body for Body {
     fn is_end_stream(&self) -> bool {
         match self {
             Self::Whole { data, trailers } => data.is_empty() && trailers.is_none(),
+            Self::Arrived(data) => data.is_empty(),
             Self::Stream(stream) => stream.is_end_stream(),
             Self::Gathering(parts) => parts.0.is_empty() && parts.1.is_end_stream(),
             Self::Broken(_) => false,
@@ -122,7 +131,7 @@ impl http_body::Body for Body {
 
     fn size_hint(&self) -> SizeHint {
         match self {
-            Self::Whole { data, trailers: None } => SizeHint::with_exact(data.len() as u64),
+            Self::Whole { data, trailers: None } | Self::Arrived(data) => SizeHint::with_exact(data.len() as u64),
             // An exact length would rule out the chunked framing that HTTP/1 trailers need.
             Self::Whole { .. } | Self::Broken(_) => SizeHint::new(),
             Self::Stream(stream) => stream.size_hint(),

@@ -9,14 +9,14 @@ use parking_lot::Mutex;
 
 use super::{
     Outcome, Requester,
-    connections::Dispatch,
+    dispatch::Dispatch,
     login,
     pinned::{Loan, Ticket},
     roster::Roster,
     server::Server,
 };
 use crate::{
-    exchange::{Connection, grpc},
+    exchange::{Connection, RequestHead, grpc},
     transport::Alpn,
 };
 
@@ -101,19 +101,17 @@ pub fn pinned_server<'a>(requester: Requester, roster: &'a Roster) -> Option<&'a
 }
 
 /// Sends a request that carries a login, or whose client may have logged in before.
-pub async fn send(
-    server: &Server,
-    requester: Requester<'_>,
-    mut dispatch: Box<Dispatch<'_>>,
-) -> Outcome {
-    let (client, headers) = (Client::of(requester), dispatch.request.headers());
+pub async fn send(server: &Server, dispatch: &mut Dispatch<'_>) -> Outcome {
+    let client = Client::of(dispatch.delivery.requester);
+    let (is_login, is_ntlm, is_grpc) = dispatch.head.inspect(|RequestHead { headers, .. }| {
+        (login::is_attempted(headers), login::is_ntlm(headers), grpc::content_type(headers).is_some())
+    });
     let pinned = client.as_ref().and_then(|client| client.borrow(server.id));
     let is_pinned = pinned.is_some();
     let loan = match pinned.filter(is_worth_waiting_for) {
         Some(loan) => loan,
-        None if login::is_attempted(headers) => {
+        None if is_login => {
             // Windows servers refuse these logins over HTTP/2.
-            let is_grpc = grpc::content_type(headers).is_some();
             let alpn = if is_grpc { Alpn::Configured } else { Alpn::Http1 };
             server.connections.shared.has_logins.store(true, Relaxed);
             let loan = server.connections.lend_private(alpn).await?;
@@ -124,7 +122,7 @@ pub async fn send(
         }
         None => return server.connections.send(dispatch).await,
     };
-    if login::is_ntlm(headers) {
+    if is_ntlm {
         loan.note_multi_step();
     }
     let loan = Arc::new(loan);

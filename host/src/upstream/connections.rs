@@ -11,21 +11,19 @@ use std::{
     time::Instant,
 };
 
-use http::{HeaderValue, Request};
 use tokio::sync::OnceCell;
 
 use super::{
-    Held, Outcome, Shared, Timeouts, head_size, http1, http2, http3,
+    Outcome, Shared, dispatch::{Dispatch, OwnedRequest}, head_size, http1, http2, http3,
     lifespan::Lifespan,
     login,
     multiplexers::{Multiplexers, Sharing},
     now,
     pinned::PinnedSet,
-    upload::Upload,
 };
 use crate::{
     config::{self, Order, Protocol},
-    exchange::{Body, Failure, FailureKind, Resend, SharedExchange},
+    exchange::{Failure, FailureKind, Resend},
     pool::{self, Exhausted, Lease, Pool},
     transport::{Alpn, Dialed, Peer, Stream},
 };
@@ -48,20 +46,6 @@ pub struct Connections {
     alpn: Alpn,
     /// It is one client's, and holds one connection.
     is_private: bool,
-}
-
-/// A request that is ready for any protocol. It is boxed, since each future that it passes
-/// through would hold a copy.
-pub struct Dispatch<'a> {
-    pub request: Request<Body>,
-    pub host: HeaderValue,
-    pub upload: &'a Upload,
-    pub timeouts: Timeouts,
-    /// An idle connection is not to be trusted.
-    pub fresh: bool,
-    pub held: Held,
-    /// For a WebSocket handshake: the exchange that gets the connection if the server accepts.
-    pub websocket: Option<&'a SharedExchange>,
 }
 
 enum Opened {
@@ -109,22 +93,15 @@ impl Connections {
         }
     }
 
-    pub async fn send(&self, dispatch: Box<Dispatch<'_>>) -> Outcome {
+    pub async fn send(&self, dispatch: &Dispatch<'_>) -> Outcome {
         if dispatch.websocket.is_some() {
             // It fails on a sound server that speaks only the protocol of the other requests.
             let outcome = Box::pin(self.send_handshake(dispatch)).await;
             return outcome.map_err(|failure| failure.provoked_if(self.is_multiplexed()));
         }
         if let Some(quic) = self.quic_in_use() {
-            // `h3` obeys a server's limit, but does not tell it.
-            let sharing = self.sharing(&dispatch, None);
-            match Box::pin(quic.place(&self.peer, &self.shared, sharing, dispatch.fresh)).await {
-                Ok(place) => {
-                    return Box::pin(http3::exchange(place, *dispatch, sharing, &self.settings))
-                        .await;
-                }
-                Err(failure) if !self.peer.detour.is_on() => return Err(failure),
-                Err(_) => {}
+            if let Some(outcome) = Box::pin(self.send_http3(quic, dispatch)).await {
+                return outcome;
             }
         }
         if !self.negotiated.initialized() {
@@ -147,12 +124,26 @@ impl Connections {
         self.send_http1(lease, dispatch).await
     }
 
+    /// None if the server is to be reached over TCP instead.
+    async fn send_http3(&self, quic: &http3::Pool, dispatch: &Dispatch<'_>) -> Option<Outcome> {
+        let request = match dispatch.to_request() {
+            Ok(request) => request,
+            Err(failure) => return Some(Err(failure)),
+        };
+        // `h3` obeys a server's limit, but does not tell it.
+        let sharing = self.sharing(&request, None);
+        match quic.place(&self.peer, &self.shared, sharing, dispatch.fresh).await {
+            Ok(place) => Some(http3::exchange(place, request, sharing, &self.settings).await),
+            Err(failure) => (!self.peer.detour.is_on()).then_some(Err(failure)),
+        }
+    }
+
     /// Over HTTP/1.1, whatever the other requests use.
-    async fn send_handshake(&self, dispatch: Box<Dispatch<'_>>) -> Outcome {
+    async fn send_handshake(&self, dispatch: &Dispatch<'_>) -> Outcome {
         let mut lease = self.lease(dispatch.fresh).await?;
         if lease.item.is_none() {
             let dialed = self.shared.dialer.dial(&self.peer, Alpn::Http1).await?;
-            lease.item = Some(self.start_http1(dialed.stream).await?);
+            lease.item = Some(self.start_http1(dialed.stream));
         }
         self.send_http1(lease, dispatch).await
     }
@@ -160,7 +151,7 @@ impl Connections {
     fn send_http1(
         &self,
         lease: Lease<http1::Connection>,
-        dispatch: Box<Dispatch<'_>>,
+        dispatch: &Dispatch<'_>,
     ) -> impl Future<Output = Outcome> {
         http1::exchange(lease, dispatch, self.settings.enabled, |response| {
             !self.is_private && login::is_challenged(response)
@@ -172,10 +163,10 @@ impl Connections {
         self.is_multiplexed.load(Relaxed) || self.quic_in_use().is_some()
     }
 
-    fn sharing(&self, dispatch: &Dispatch, header_limit: Option<usize>) -> Sharing {
+    fn sharing(&self, owned: &OwnedRequest, header_limit: Option<usize>) -> Sharing {
         if self.is_private {
             Sharing::Private
-        } else if head_size::may_share(&dispatch.request, &dispatch.host, header_limit) {
+        } else if head_size::may_share(&owned.request, &owned.host, header_limit) {
             Sharing::Shared
         } else {
             Sharing::Alone
@@ -204,13 +195,14 @@ impl Connections {
         outcome
     }
 
-    async fn send_multiplexed(&self, dispatch: Box<Dispatch<'_>>) -> Outcome {
+    async fn send_multiplexed(&self, dispatch: &Dispatch<'_>) -> Outcome {
         let Shared { dialer, environment, .. } = &*self.shared;
         let limit = Some(self.header_limit.load(Relaxed)).filter(|limit| *limit > 0);
-        let (sharing, open) = (self.sharing(&dispatch, limit), || self.open_multiplexed());
+        let request = dispatch.to_request()?;
+        let (sharing, open) = (self.sharing(&request, limit), || self.open_multiplexed());
         let stream =
             self.multiplexers.stream(sharing, dispatch.fresh, &dialer.observer, open).await?;
-        http2::exchange(stream, *dispatch, sharing, self.peer.url.tls, environment.max_header_size)
+        http2::exchange(stream, request, sharing, self.peer.url.tls, environment.max_header_size)
             .await
     }
 
@@ -233,12 +225,12 @@ impl Connections {
             self.header_limit.store(connection.header_limit.unwrap_or(0), Relaxed);
             return Ok(Opened::Http2(connection));
         }
-        self.start_http1(stream).await.map(Opened::Http1)
+        Ok(Opened::Http1(self.start_http1(stream)))
     }
 
-    async fn start_http1(&self, stream: Box<dyn Stream>) -> Result<http1::Connection, Failure> {
+    fn start_http1(&self, stream: Box<dyn Stream>) -> http1::Connection {
         let lifespan = Lifespan::begin(&self.settings, now(), fastrand::f64());
-        http1::Connection::open(stream, lifespan, self.shared.environment.max_header_size).await
+        http1::Connection::new(stream, lifespan, self.shared.environment.max_header_size)
     }
 
     async fn open_multiplexed(&self) -> Result<http2::Connection, Failure> {

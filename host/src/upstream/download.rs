@@ -22,26 +22,40 @@ use crate::exchange::{Body, Failure, FailureKind, IdleTimer, ResponseHead, heade
 pub trait Inbound: http_body::Body<Data = Bytes, Error = Failure> + Send + Unpin + 'static {
     /// The response has ended. The request may still be on its way, and gets `patience`.
     fn finish(&mut self, patience: Duration);
+
+    /// The whole body, if it has come with the head.
+    fn take_all(&mut self) -> Option<Bytes> {
+        None
+    }
+}
+
+pub fn split<B>(response: Response<B>) -> (ResponseHead, B) {
+    let (parts, body) = response.into_parts();
+    (ResponseHead { status: parts.status, headers: parts.headers }, body)
 }
 
 pub fn receive(
-    response: Response<impl Inbound>,
+    mut head: ResponseHead,
+    mut inbound: impl Inbound,
     upload: &Upload,
     idle: Duration,
     held: Held,
 ) -> Outcome {
-    let (mut parts, inbound) = response.into_parts();
-    if parts.status.is_informational() {
+    if head.status.is_informational() {
         return Err(FailureKind::UpstreamBroken.because("the server switched protocols unasked"));
     }
-    if !headers::strip_hop_by_hop(&mut parts.headers) {
+    if !headers::strip_hop_by_hop(&mut head.headers) {
         return Err(
             FailureKind::UpstreamBroken.because("the response has an unknown transfer coding")
         );
     }
     // It names the server's ports, which a client would look for on the gateway.
-    headers::remove_where(&mut parts.headers, |name| name == ALT_SVC);
-    let is_accepted = parts.status.is_success();
+    headers::remove_where(&mut head.headers, |name| name == ALT_SVC);
+    if let Some(data) = inbound.take_all() {
+        inbound.finish(idle);
+        return Ok((head, Body::Arrived(data)));
+    }
+    let is_accepted = head.status.is_success();
     let mut download = Download {
         inbound,
         is_accepted,
@@ -55,7 +69,7 @@ pub fn receive(
     } else {
         Body::stream(download)
     };
-    Ok((ResponseHead { status: parts.status, headers: parts.headers }, body))
+    Ok((head, body))
 }
 
 /// It may repeat what the client sent.

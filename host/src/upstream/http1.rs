@@ -1,200 +1,189 @@
-//! An HTTP/1.1 connection to a server, and an exchange on it.
+//! An HTTP/1.1 connection to a server, and an exchange on it. The request's own task does the I/O.
+
+mod decode;
+mod encode;
+mod receive;
+mod send;
+#[cfg(test)]
+mod tests;
 
 use std::{
-    pin::{Pin, pin},
-    task::{Context, Poll},
+    future::poll_fn,
+    mem,
+    pin::Pin,
+    task::{Context, Poll, Waker, ready},
     time::Duration,
 };
 
-use bytes::Bytes;
-use futures_util::TryFutureExt;
-use http::{
-    HeaderMap, HeaderValue, Request, StatusCode,
-    header::{CONNECTION, HOST, TRANSFER_ENCODING},
-};
-use http_body::{Body as _, Frame, SizeHint};
-use hyper::{
-    body::Incoming,
-    client::conn::{TrySendError, http1},
-};
-use hyper_util::rt::TokioIo;
-use tokio::{
-    task::AbortHandle,
-    time::{Sleep, sleep},
-};
+use http::{HeaderMap, Method, StatusCode};
+use http_body::Body as _;
+use tokio::time::{Sleep, sleep};
 
 use super::{
-    Outcome,
-    connections::Dispatch,
-    download::{self, Inbound},
-    lifespan::Lifespan,
-    now,
-    patient::Patient,
-    websocket,
+    Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, websocket,
 };
 use crate::{
-    exchange::{Body, Failure, FailureKind, Resend, describe, headers, websocket::announce},
+    exchange::{Failure, FailureKind, Resend, ResponseHead, describe, websocket::Leg},
     pool::Lease,
     transport::Stream,
 };
-
-/// The read and write buffers' ceiling, which is also how much a stalled transfer holds.
-const BUFFER_SIZE: usize = 256 << 10;
+use encode::Afterwards;
+use receive::{Arriving, Input};
+use send::{End, Framing, Sender};
 
 pub struct Connection {
-    sender: http1::SendRequest<Body>,
-    driver: AbortHandle,
+    wire: Wire,
+    /// Kept between requests, so that writing a head allocates nothing.
+    output: Vec<u8>,
     lifespan: Lifespan,
     /// Times each response in turn. Putting a timer off is far cheaper than setting a new one.
     alarm: Pin<Box<Sleep>>,
 }
 
+struct Wire {
+    stream: Box<dyn Stream>,
+    input: Input,
+    max_header_size: usize,
+}
+
 /// `is_last` says of a response's headers that the connection must not be used again.
 pub async fn exchange(
     mut lease: Lease<Connection>,
-    mut dispatch: Box<Dispatch<'_>>,
+    dispatch: &Dispatch<'_>,
     keep_alive: bool,
     is_last: impl FnOnce(&HeaderMap) -> bool,
 ) -> Outcome {
-    let Dispatch { upload, timeouts, websocket, .. } = *dispatch;
-    let held = dispatch.held.take();
-    let Connection { sender, lifespan, alarm, .. } = lease
+    let Delivery { upload, timeouts, .. } = dispatch.delivery;
+    let Connection { wire, output, lifespan, alarm } = lease
         .item
         .as_mut()
         .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
     let was_idle = lifespan.wake();
-    let sent = pin!(sender.try_send_request(into_request(*dispatch, keep_alive)));
-    let sent = sent.map_err(|error| unanswered(error, was_idle));
-    let response = upload.guard_with(alarm.as_mut(), sent, timeouts).await?;
-    if is_last(response.headers()) {
+    let (mut sender, is_head) = begin(mem::take(output), dispatch, keep_alive);
+    let answered = poll_fn(|cx| wire.poll_head(cx, &mut sender, is_head, was_idle));
+    let decode::Head { status, headers, body, keeps_alive } =
+        upload.guard_with(alarm.as_mut(), answered, *timeouts).await?;
+    if !keeps_alive || is_last(&headers) || sender.end() == Some(End::ServerClosed) {
         lifespan.end();
     }
-    if let Some(exchange) =
-        websocket.filter(|_| response.status() == StatusCode::SWITCHING_PROTOCOLS)
+    let (head, held) = (ResponseHead { status, headers }, dispatch.held.clone());
+    if let Some(exchange) = dispatch.websocket.filter(|_| status == StatusCode::SWITCHING_PROTOCOLS)
     {
-        return Box::pin(websocket::accept(response, (lease, held), timeouts.idle, exchange)).await;
+        let leg = Leg { stream: Box::new(wire.take_stream()), early: wire.input.take() };
+        return websocket::accept(head, leg, (lease, held), timeouts.idle, exchange);
     }
-    download::receive(
-        response.map(|incoming| Arriving { incoming, lease: Some(lease) }),
-        upload,
-        timeouts.idle,
-        held,
-    )
+    download::receive(head, Arriving::new(lease, body, sender), upload, timeouts.idle, held)
 }
 
-fn into_request(dispatch: Dispatch, keep_alive: bool) -> Request<Body> {
-    let Dispatch { mut request, host, websocket, .. } = dispatch;
-    let length = request.body().size_hint().exact();
-    frame(request.headers_mut(), length);
-    request.headers_mut().insert(HOST, host);
-    if websocket.is_some() {
-        announce(request.headers_mut());
-    } else if !keep_alive {
-        request.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-    }
-    request
+/// Also returns whether the method is HEAD, whose response has no body.
+fn begin(mut output: Vec<u8>, dispatch: &Dispatch, keep_alive: bool) -> (Sender, bool) {
+    let body = dispatch.delivery.upload.attempt();
+    let length = body.size_hint().exact();
+    let afterwards = match (dispatch.websocket, keep_alive) {
+        (Some(_), _) => Afterwards::WebSocket,
+        (None, true) => Afterwards::KeepAlive,
+        (None, false) => Afterwards::Close,
+    };
+    let (framing, is_head) = dispatch.head.inspect(|request| {
+        let head = encode::Head {
+            method: &request.method,
+            target: [dispatch.prefix, request.target.as_str()],
+            host: request.host.as_ref().unwrap_or(dispatch.authority).as_bytes(),
+            headers: &request.headers,
+            length,
+            accepts_trailers: request.accepts_trailers,
+            afterwards,
+        };
+        encode::head(&mut output, &head);
+        (Framing::of(length, &request.headers), request.method == Method::HEAD)
+    });
+    (Sender::new(output, body, framing), is_head)
 }
 
-fn unanswered(mut error: TrySendError<Request<Body>>, was_idle: bool) -> Failure {
-    let unwritten = error.take_message().is_some();
-    match error.into_error() {
-        error if error.is_parse_too_large() => download::head_too_large(),
-        error if error.is_parse() => broken(error),
+impl Wire {
+    /// Sends and listens at once, since a server may answer before it has read all.
+    fn poll_head(
+        &mut self,
+        cx: &mut Context<'_>,
+        sender: &mut Sender,
+        is_head: bool,
+        was_idle: bool,
+    ) -> Poll<Result<decode::Head, Failure>> {
         // The server may have closed it for being idle, just as the request left.
-        error => broken(error)
-            .with_resend(if unwritten { Resend::Safe } else { Resend::IfIdempotent })
-            .on_stale_connection(was_idle),
+        let unanswered = |failure: Failure, sender: &Sender| match failure.kind {
+            FailureKind::UpstreamBroken => failure
+                .with_resend(if sender.has_begun { Resend::IfIdempotent } else { Resend::Safe })
+                .on_stale_connection(was_idle),
+            _ => failure,
+        };
+        if sender.end().is_none()
+            && let Poll::Ready(Err(failure)) = sender.poll_send(cx, &mut self.stream)
+        {
+            return Poll::Ready(Err(unanswered(failure, sender)));
+        }
+        loop {
+            let failure = match ready!(self.input.poll_fill(cx, &mut self.stream)) {
+                Ok(0) => broken("the server closed the connection without a response"),
+                Err(error) => broken(describe(&error)),
+                Ok(_) => match decode::head(&mut self.input.bytes, is_head, self.max_header_size) {
+                    Ok(None) => continue,
+                    Ok(Some(head)) => return Poll::Ready(Ok(head)),
+                    Err(error) => return Poll::Ready(Err(error.into())),
+                },
+            };
+            return Poll::Ready(Err(unanswered(failure, sender)));
+        }
     }
-}
 
-/// Derives the framing headers from the body itself, so that the two cannot disagree.
-fn frame(headers: &mut HeaderMap, length: Option<u64>) {
-    headers::set_request_length(headers, length);
-    if length.is_none() {
-        // Said outright, since hyper would drop the body of a GET.
-        headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+    /// What it leaves behind reads as closed, so the connection cannot be reused by mistake.
+    fn take_stream(&mut self) -> Box<dyn Stream> {
+        mem::replace(&mut self.stream, Box::new(tokio::io::empty()))
+    }
+
+    /// Whether the server has neither closed nor sent anything unasked. The runtime knows without
+    /// a system call.
+    fn is_silent(&mut self) -> bool {
+        let mut unheard = Context::from_waker(Waker::noop());
+        self.input.bytes.is_empty() && receive::poll_anything(&mut unheard, &mut self.stream).is_pending()
     }
 }
 
 impl Connection {
-    pub async fn open(
-        stream: Box<dyn Stream>,
-        lifespan: Lifespan,
-        max_header_size: usize,
-    ) -> Result<Self, Failure> {
-        let (sender, driver) = http1::Builder::new()
-            .max_header_size(max_header_size)
-            .max_headers(headers::MAX_FIELDS)
-            .max_buf_size(BUFFER_SIZE.max(max_header_size))
-            .writev(false)
-            .handshake(TokioIo::new(Patient(stream)))
-            .await
-            .map_err(broken)?;
-        // Its errors reach the request or the response's body.
-        let driver = tokio::spawn(driver.with_upgrades()).abort_handle();
-        Ok(Self { sender, driver, lifespan, alarm: Box::pin(sleep(Duration::ZERO)) })
+    pub fn new(stream: Box<dyn Stream>, lifespan: Lifespan, max_header_size: usize) -> Self {
+        Self {
+            wire: Wire { stream, input: Input::default(), max_header_size },
+            output: Vec::new(),
+            lifespan,
+            alarm: Box::pin(sleep(Duration::ZERO)),
+        }
     }
 
-    pub fn is_usable(&self, now: Duration) -> bool {
-        !self.sender.is_closed() && !self.lifespan.is_over(now)
+    pub fn is_usable(&mut self, now: Duration) -> bool {
+        !self.lifespan.is_over(now) && self.wire.is_silent()
     }
 
-    /// Returns a connection to its pool, unless its life is over.
+    /// Returns a connection to its pool, unless its life is over or the server has sent too much.
     pub fn rest(mut lease: Lease<Self>) {
         let (Some(connection), now) = (&mut lease.item, now()) else { return };
         connection.lifespan.rest(now);
-        if connection.is_usable(now) {
+        if !connection.lifespan.is_over(now) && connection.wire.input.bytes.is_empty() {
             lease.release();
         }
     }
 }
 
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
+fn broken(reason: impl std::fmt::Display) -> Failure {
+    FailureKind::UpstreamBroken.because(reason)
 }
 
-fn broken(error: hyper::Error) -> Failure {
-    FailureKind::UpstreamBroken.because(describe(&error))
-}
-
-struct Arriving {
-    incoming: Incoming,
-    lease: Option<Lease<Connection>>,
-}
-
-impl Inbound for Arriving {
-    fn finish(&mut self, patience: Duration) {
-        let Some(mut lease) = self.lease.take() else { return };
-        if lease.item.as_ref().is_none_or(|it| it.sender.is_ready() || it.sender.is_closed()) {
-            return Connection::rest(lease);
-        }
-        tokio::spawn(async move {
-            let Some(connection) = &mut lease.item else { return };
-            if let Ok(Ok(())) = tokio::time::timeout(patience, connection.sender.ready()).await {
-                Connection::rest(lease);
+impl From<decode::Error> for Failure {
+    fn from(error: decode::Error) -> Self {
+        match error {
+            decode::Error::HeadTooLarge => download::head_too_large(),
+            decode::Error::Malformed(why) => broken(format_args!("the response is invalid: {why}")),
+            decode::Error::Incomplete => {
+                broken("the server closed the connection before the end of the response")
             }
-        });
-    }
-}
-
-impl http_body::Body for Arriving {
-    type Data = Bytes;
-    type Error = Failure;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
-        Pin::new(&mut self.incoming).poll_frame(cx).map_err(broken)
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.incoming.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.incoming.size_hint()
+        }
     }
 }

@@ -25,7 +25,7 @@ use tokio::task::JoinSet;
 
 use super::{
     Outcome,
-    connections::Dispatch,
+    dispatch::OwnedRequest,
     download::{self, Inbound, Length},
     head_size::{self, Fields},
     multiplex::{self, Carrier},
@@ -111,12 +111,12 @@ impl Carrier for Connection {
 
 pub async fn exchange(
     place: multiplex::Stream<Connection>,
-    dispatch: Dispatch<'_>,
+    request: OwnedRequest<'_>,
     sharing: Sharing,
     tls: bool,
     max_header_size: usize,
 ) -> Outcome {
-    let Dispatch { request, host, upload, timeouts, held, .. } = dispatch;
+    let OwnedRequest { request, host, upload, timeouts, held } = request;
     let (mut head, body) = request.into_parts();
     head.version = Version::HTTP_2;
     head.uri = download::absolute(head.uri, &host, tls)?;
@@ -160,7 +160,8 @@ pub async fn exchange(
     }
     let length = Length::of(response.headers(), is_head);
     let response = response.map(|stream| Arriving { stream, length, sending, _place: place });
-    download::receive(response, upload, timeouts.idle, held)
+    let (head, body) = download::split(response);
+    download::receive(head, body, upload, timeouts.idle, held)
 }
 
 /// A connection that is lost without a word would otherwise time out every later request too.

@@ -19,7 +19,8 @@ use tokio::{task::JoinSet, time::timeout};
 
 use super::{
     Outcome, Shared,
-    connections::{Dispatch, busy},
+    connections::busy,
+    dispatch::OwnedRequest,
     download::{self, Inbound},
     head_size,
     multiplex::{self, Carrier},
@@ -127,11 +128,11 @@ impl Connection {
 
 pub async fn exchange(
     place: Place,
-    dispatch: Dispatch<'_>,
+    request: OwnedRequest<'_>,
     sharing: Sharing,
     pool: &config::Pool,
 ) -> Outcome {
-    let Dispatch { request, host, upload, timeouts, held, .. } = dispatch;
+    let OwnedRequest { request, host, upload, timeouts, held } = request;
     let is_large = sharing == Sharing::Alone && !head_size::fits(&request, &host, None);
     let (mut head, body) = request.into_parts();
     head.uri = download::absolute(head.uri, &host, true)?;
@@ -171,7 +172,8 @@ pub async fn exchange(
         Ok(response.map(|()| Arriving { incoming, sending, _hold: hold.clone() }))
     };
     let response = upload.guard(answered, timeouts).await?;
-    download::receive(response, upload, timeouts.idle, held)
+    let (head, body) = download::split(response);
+    download::receive(head, body, upload, timeouts.idle, held)
 }
 
 fn never_begun(reason: impl std::fmt::Display) -> Failure {

@@ -10,7 +10,7 @@ use crate::{
     exchange::{RequestHead, ServerNames, SharedExchange},
 };
 
-/// Whose request it is. Each attempt takes a copy of its head.
+/// Whose request it is.
 #[derive(Clone, Copy)]
 pub enum Requester<'a> {
     Client(&'a SharedExchange),
@@ -25,17 +25,16 @@ impl<'a> Requester<'a> {
         }
     }
 
-    pub fn head(self, server: &Arc<ServerNames>) -> RequestHead {
+    /// Records an attempt on this server, and looks at the head.
+    pub fn attempt<T>(self, server: &Arc<ServerNames>, look: impl FnOnce(&RequestHead) -> T) -> T {
         match self {
             Self::Client(exchange) => {
                 let mut exchange = exchange.lock();
                 exchange.server = Some(server.clone());
                 exchange.attempts += 1;
-                // A copy has no room to spare, and the attempt adds headers.
-                let copy = exchange.request.clone();
-                std::mem::replace(&mut exchange.request, copy)
+                look(&exchange.request)
             }
-            Self::Filter(head) => head.clone(),
+            Self::Filter(head) => look(head),
         }
     }
 

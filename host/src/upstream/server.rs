@@ -5,20 +5,21 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
-use http::{HeaderMap, HeaderValue, Method, Request, Uri, header::TE, uri::PathAndQuery};
+use http::{HeaderMap, HeaderValue, Method, uri::PathAndQuery};
 
 use super::{
     Delivery, Outcome, Requester, Shared, Timeouts, affinity,
     balance::{self, Candidate},
     blame,
-    connections::{Connections, Dispatch},
+    connections::Connections,
+    dispatch::Dispatch,
     health::{Health, verdict},
     login, now,
     upload::Upload,
 };
 use crate::{
     config::{self, Balance, HealthCheck, ServerUrl},
-    exchange::{Body, Failure, FailureKind, RequestHead, ServerNames},
+    exchange::{Body, RequestHead, ServerNames},
     observe::trace::{Scope, Span, method_name},
     transport::{Detour, Endpoint, Peer},
 };
@@ -86,18 +87,26 @@ impl Server {
     /// One attempt. With `fresh`, it does not trust a connection that has been idle.
     pub async fn send(&self, delivery: &Delivery<'_>, fresh: bool) -> Outcome {
         let config = &self.connections.shared.config;
-        let mut dispatch = self.dispatch(delivery, fresh)?;
+        let (is_login, wants_websocket) = delivery.requester.attempt(&self.names, |head| {
+            (login::is_attempted(&head.headers), head.wants_websocket)
+        });
+        let traced = delivery.trace.map(|trace| self.begin_span(trace, delivery.requester));
+        let mut dispatch = self.dispatch(delivery, fresh);
+        dispatch.websocket = delivery.requester.exchange().filter(|_| wants_websocket);
         if config.balance == Balance::LeastRequests {
             dispatch.held = Some(self.requests.clone());
         }
-        let span = delivery.trace.map(|trace| self.begin_span(trace, &mut dispatch.request));
-        let outcome = if self.may_be_pinned(&dispatch) {
-            Box::pin(affinity::send(self, delivery.requester, dispatch)).await
+        if let Some((_, head)) = &traced {
+            dispatch.head = Requester::Filter(head);
+        }
+        let outcome = if is_login || self.connections.shared.has_logins.load(Relaxed) {
+            Box::pin(affinity::send(self, &mut dispatch)).await
         } else {
-            self.connections.send(dispatch).await
+            self.connections.send(&dispatch).await
         };
+        drop(dispatch);
         let outcome = outcome.map_err(|failure| blame::assign(failure, delivery));
-        if let Some(span) = span {
+        if let Some((span, _)) = traced {
             end_span(span, &outcome);
         }
         if let Some(ejection) = &config.ejection.0 {
@@ -117,48 +126,27 @@ impl Server {
         outcome
     }
 
-    fn may_be_pinned(&self, dispatch: &Dispatch) -> bool {
-        self.connections.shared.has_logins.load(Relaxed)
-            || login::is_attempted(dispatch.request.headers())
-    }
-
-    fn begin_span<B>(&self, trace: &Scope, request: &mut Request<B>) -> Box<Span> {
-        let mut span = trace.call(format!("{} {}", method_name(request.method()), self.upstream()));
-        span.set_text("http.request.method", request.method().as_str());
+    /// With a copy of the head that names the span.
+    fn begin_span(&self, trace: &Scope, requester: Requester) -> (Box<Span>, Box<RequestHead>) {
+        let mut head = Box::new(requester.inspect(RequestHead::clone));
+        let mut span = trace.call(format!("{} {}", method_name(&head.method), self.upstream()));
+        span.set_text("http.request.method", head.method.as_str());
         span.set_text("witgate.upstream", self.upstream());
         span.set_text("witgate.server", self.name());
-        span.propagate(request.headers_mut());
-        span
+        span.propagate(&mut head.headers);
+        (span, head)
     }
 
-    fn dispatch<'a>(
-        &self,
-        delivery: &'a Delivery<'_>,
-        fresh: bool,
-    ) -> Result<Box<Dispatch<'a>>, Failure> {
-        let RequestHead { method, target, mut headers, host, accepts_trailers, wants_websocket } =
-            delivery.requester.head(&self.names);
-        let uri = match self.connections.peer.url.prefix.as_str() {
-            "" => Uri::from(target),
-            prefix => Uri::try_from(format!("{prefix}{target}"))
-                .map_err(|error| FailureKind::UriTooLong.because(error))?,
-        };
-        if accepts_trailers {
-            headers.insert(TE, HeaderValue::from_static("trailers"));
-        }
-        let mut request = Request::new(delivery.upload.attempt());
-        (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) =
-            (method, uri, headers);
-        let host = host.unwrap_or_else(|| self.host.clone());
-        Ok(Box::new(Dispatch {
-            request,
-            host,
-            upload: &delivery.upload,
-            timeouts: delivery.timeouts,
+    fn dispatch<'a>(&'a self, delivery: &'a Delivery<'a>, fresh: bool) -> Dispatch<'a> {
+        Dispatch {
+            delivery,
+            head: delivery.requester,
+            authority: &self.host,
+            prefix: &self.connections.peer.url.prefix,
             fresh,
             held: None,
-            websocket: delivery.requester.exchange().filter(|_| wants_websocket),
-        }))
+            websocket: None,
+        }
     }
 
     pub async fn check(&self, policy: &HealthCheck) {
@@ -200,7 +188,7 @@ impl Server {
             timeouts,
             trace: None,
         };
-        let outcome = async { connections.send(self.dispatch(&delivery, true)?).await }.await;
+        let outcome = connections.send(&self.dispatch(&delivery, true)).await;
         match outcome.map_err(|failure| failure.to_string())? {
             (head, _) if policy.statuses.include(head.status) => Ok(()),
             (head, _) => Err(format!("it answered {}", head.status)),
