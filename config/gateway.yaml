@@ -11,6 +11,7 @@ listeners:
   backend:
     bind: 127.0.0.1:9000
     trusted_proxies: [127.0.0.1]
+    trusted_headers: x-forwarded
 
 upstreams:
   books:

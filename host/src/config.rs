@@ -29,6 +29,7 @@ mod text;
 mod to_url;
 mod transport;
 mod tree;
+mod trusted_headers;
 mod upstream;
 mod urls;
 mod value;
@@ -56,6 +57,7 @@ pub use template::{Template, TemplatePart};
 pub(crate) use text::decode;
 pub use to_url::{Allowed, ServerPattern, ToUrl};
 pub use transport::*;
+pub use trusted_headers::TrustedHeader;
 pub use upstream::*;
 pub use value::*;
 

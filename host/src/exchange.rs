@@ -61,6 +61,8 @@ pub struct Exchange {
     pub rerouted: Option<Box<Rerouted>>,
     /// A hook will want the response's head after it has been sent.
     pub keeps_response: bool,
+    /// It is a preflight that only a filter may answer.
+    pub must_not_forward: bool,
     pub ending: Option<Ending>,
 }
 
@@ -92,7 +94,8 @@ pub struct Arrival {
     /// As the client sees it, which may be through a trusted proxy.
     pub https: bool,
     pub client: Option<IpAddr>,
-    /// The lines of `X-Forwarded-For` as they came, unless the listener trusts only other peers.
+    /// The addresses that it claims, as lines of `X-Forwarded-For`, unless the listener trusts
+    /// only other peers or other headers.
     pub forwarded_for: Vec<HeaderValue>,
     /// The client holds its body back until it is asked for it.
     pub expects_continue: bool,
@@ -181,6 +184,7 @@ impl Exchange {
             verdicts: Vec::new(),
             rerouted: None,
             keeps_response: false,
+            must_not_forward: false,
             ending: None,
         }
     }

@@ -4,14 +4,21 @@
 use std::{net::IpAddr, sync::Arc};
 
 use anyhow::{Context, Result, ensure};
-use http::{HeaderMap, HeaderName, HeaderValue, Uri, header::HOST};
+use http::{
+    HeaderMap, HeaderName, HeaderValue, Request, Uri,
+    header::{HOST, TRANSFER_ENCODING},
+};
 use serde::Serialize;
 
 use crate::{
     config::{self, Bind, Config, Destination, Method},
-    exchange::websocket,
-    proxy::Proxy,
-    router::{Matched, Subject, Unroutable},
+    exchange::{
+        Body, Connection, Entrance, Failure, FailureKind, SharedExchange, TlsSession, headers,
+        websocket,
+    },
+    filter,
+    proxy::{self, Proxy, RefusedMethods},
+    router::{Matched, Subject},
 };
 
 #[derive(clap::Args)]
@@ -48,8 +55,14 @@ pub struct Skipped {
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     Redirect { listener: String },
-    Refusal { status: u16, reason: &'static str },
+    Refusal { status: u16, reason: Arc<str> },
     Route { name: String, captures: Vec<Capture>, filters: Vec<Filter>, to: Vec<Target> },
+}
+
+impl From<Failure> for Outcome {
+    fn from(failure: Failure) -> Self {
+        Self::Refusal { status: failure.kind.status().as_u16(), reason: failure.message }
+    }
 }
 
 #[derive(Serialize)]
@@ -83,25 +96,13 @@ impl Question {
         );
         let headers = parse_headers(&self.header)?;
         let (name, listener) = self.choose_listener(config)?;
-        let host = headers.get(HOST).and_then(|host| host.to_str().ok());
-        let forwarded_for: Vec<_> = headers.get_all("x-forwarded-for").iter().cloned().collect();
-        let is_believed = listener.trusted_proxies.is_empty()
-            || listener.trusted_proxies.iter().any(|network| network.0.contains(&self.client));
-        let subject = Subject {
-            method: &self.method.0,
-            host: host.or(url.authority().map(|it| it.as_str())).unwrap_or("localhost"),
-            https: !listener.tls.is_empty(),
-            path: url.path(),
-            query: url.query(),
-            headers: &headers,
-            client: Some(self.client),
-            peer: Some(self.client),
-            forwarded_for: if is_believed { &forwarded_for } else { &[] },
-            websocket: websocket::is_named(&headers),
-            listener: name,
-        };
-        if let Some(target) = listener.redirect_to_https.as_ref().filter(|_| !subject.https) {
-            let outcome = Outcome::Redirect { listener: target.clone() };
+        let websocket = websocket::is_named(&headers);
+        let exchange = self.admit(headers, name, listener, config)?;
+        let exchange = exchange.lock();
+        let subject = Subject { websocket, ..filter::subject(&exchange, url.path()) };
+        let redirect = listener.redirect_to_https.clone().filter(|_| !subject.https);
+        let redirect = redirect.map(|listener| Outcome::Redirect { listener });
+        if let Some(outcome) = exchange.failure.clone().map(Outcome::from).or(redirect) {
             return Ok(Explanation { listener: name.clone(), skipped: Vec::new(), outcome });
         }
         let (found, passed_over) = proxy.router().explain(&subject);
@@ -112,12 +113,37 @@ impl Question {
             .map(|(route, no_match_on)| Skipped { route: shown(config, &route.name), no_match_on });
         let outcome = match found {
             Ok(matched) => follow(matched, &subject, config, proxy)?,
-            Err(Unroutable::NoRoute) => {
-                Outcome::Refusal { status: 404, reason: "no route matches" }
-            }
-            Err(Unroutable::BadPath(reason)) => Outcome::Refusal { status: 400, reason },
+            Err(reason) => Failure::from(reason).into(),
         };
         Ok(Explanation { listener: name.clone(), skipped: skipped.collect(), outcome })
+    }
+
+    /// Takes the request in as the listener would.
+    fn admit(
+        &self,
+        mut headers: HeaderMap,
+        name: &str,
+        listener: &config::Listener,
+        config: &Config,
+    ) -> Result<SharedExchange> {
+        let entrance = Entrance {
+            name: name.to_owned(),
+            trusted_proxies: listener.trusted_proxies.iter().map(|network| network.0).collect(),
+            trusted_headers: listener.trusted_headers.clone(),
+            ..Entrance::default()
+        };
+        let tls = listener.tls.first().map(|_| TlsSession { server_name: None, certificate: None });
+        let connection = Connection::new(Arc::new(entrance), Some(self.client), tls);
+        let host = self.url.authority().and_then(|it| it.as_str().rsplit('@').next());
+        headers.try_entry(HOST)?.or_insert(host.unwrap_or("localhost").parse()?);
+        let has_body = headers.contains_key(TRANSFER_ENCODING)
+            || headers::content_length(&headers).is_some_and(|length| length > 0);
+        // Nothing reads the body: it only counts that there is one.
+        let mut request = Request::new(Body::whole(if has_body { "." } else { "" }));
+        *request.method_mut() = self.method.0.clone();
+        *request.uri_mut() = proxy::origin_form(&self.url).into();
+        *request.headers_mut() = headers;
+        Ok(proxy::admit(Arc::new(connection), request, config.limits.max_header_size.bytes()))
     }
 
     fn choose_listener<'a>(
@@ -162,12 +188,21 @@ pub fn destination_shown(config: &Config, route: &config::Route, to: &Destinatio
 fn follow(matched: Matched, subject: &Subject, config: &Config, proxy: &Proxy) -> Result<Outcome> {
     let mut routes = config.routes.iter().zip(proxy.chains());
     let (route, chain) = routes.nth(matched.route).context("the route is missing")?;
-    let filters = route.chain(&config.default_filters).zip(chain.outline());
-    let filters = filters.map(|(filter, (hooks, when))| Filter {
-        plugin: filter.plugin.clone(),
-        hooks,
-        when_holds: when.map(|when| when.hold(subject)),
-    });
+    if let Err(failure) = RefusedMethods::new(&route.matches).check(subject.method) {
+        return Ok(failure.into());
+    }
+    if matched.must_not_forward && !chain.can_answer() && route.reroute.is_none() {
+        return Ok(proxy::unanswered_preflight().into());
+    }
+    let mut filters = Vec::new();
+    for (filter, (hooks, when)) in route.chain(&config.default_filters).zip(chain.outline()) {
+        match when.map(|when| when.hold(subject)).transpose() {
+            Ok(when_holds) => {
+                filters.push(Filter { plugin: filter.plugin.clone(), hooks, when_holds })
+            }
+            Err(reason) => return Ok(FailureKind::BadRequest.because(reason).into()),
+        }
+    }
     let to = route.to.iter().flat_map(|to| &to.0).map(|(destination, weight)| {
         let upstream = match destination {
             Destination::Upstream(name) => config.upstreams.get(name),
@@ -186,7 +221,7 @@ fn follow(matched: Matched, subject: &Subject, config: &Config, proxy: &Proxy) -
     Ok(Outcome::Route {
         name: shown(config, &route.name),
         captures: captures.collect(),
-        filters: filters.collect(),
+        filters,
         to: sole.into_iter().chain(to).collect(),
     })
 }

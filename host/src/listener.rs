@@ -66,6 +66,7 @@ impl Listener {
             entrance: Arc::new(Entrance {
                 name: name.to_owned(),
                 trusted_proxies,
+                trusted_headers: listener.trusted_headers.clone(),
                 redirect_port: None,
                 tally: tally.clone(),
             }),

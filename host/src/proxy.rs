@@ -4,6 +4,7 @@ mod collector;
 mod compress;
 mod forwarded;
 mod intake;
+mod methods;
 mod observing;
 mod pace;
 mod reply;
@@ -31,6 +32,8 @@ use crate::{
     store::Store,
     upstream::{Directory, Environment, Target, Upstream},
 };
+pub use intake::{admit, origin_form};
+pub use methods::{RefusedMethods, unanswered_preflight};
 use observing::Observing;
 pub use reply::Reply;
 use report::Report;
@@ -91,7 +94,7 @@ impl Proxy {
 
     /// Apart from `complete`, so that no future has to make room for the request.
     pub fn admit(&self, connection: Arc<Connection>, request: Request<Body>) -> Admitted {
-        Admitted(self.observing.begin(intake::admit(connection, request, self.max_header_size)))
+        Admitted(self.observing.begin(admit(connection, request, self.max_header_size)))
     }
 
     pub async fn complete(&self, Admitted(mut report): Admitted) -> Response<Reply> {
@@ -113,7 +116,7 @@ impl Proxy {
         let matched = self.router.find(&filter::subject(exchange, exchange.request.target.path()));
         let matched = matched.map_err(|reason| exchange.fail(reason.into())).ok()?;
         let route = self.routes.get(matched.route)?;
-        route.enter(exchange, matched.captures);
+        route.enter(exchange, matched);
         Some(route)
     }
 
@@ -141,6 +144,9 @@ impl Proxy {
             !exchange.is_settled() && exchange.upstream.is_none()
         };
         if let Some(path) = route.reroute.as_ref().filter(|_| is_open()) {
+            if !route.leave(&mut shared.lock()) {
+                return None;
+            }
             return self.reroute(path, report).await;
         }
         let mut by_url = None;
@@ -150,7 +156,11 @@ impl Proxy {
         }
         let (upstream, body) = {
             let mut exchange = shared.lock();
-            if exchange.is_settled() {
+            if exchange.is_settled() || !route.leave(&mut exchange) {
+                return None;
+            }
+            if exchange.must_not_forward {
+                exchange.fail(unanswered_preflight());
                 return None;
             }
             let chosen =
@@ -218,7 +228,7 @@ impl From<Unroutable> for Failure {
     fn from(reason: Unroutable) -> Self {
         match reason {
             Unroutable::NoRoute => FailureKind::NoRoute.because("no route matches"),
-            Unroutable::BadPath(reason) => FailureKind::BadRequest.because(reason),
+            Unroutable::Refused(reason) => FailureKind::BadRequest.because(reason),
         }
     }
 }

@@ -3,12 +3,15 @@
 mod addresses;
 mod compile;
 mod conditions;
+mod facts;
 mod fields;
 mod guards;
 mod host;
 mod index;
+mod methods;
 mod pattern;
 mod readings;
+mod repeats;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -22,10 +25,12 @@ use http::{HeaderMap, HeaderValue, Method};
 use crate::config;
 pub use addresses::parse_address;
 pub use conditions::Conditions;
-use conditions::Facts;
+use facts::Facts;
 use guards::Guards;
 use index::Index;
+pub use methods::{is_method_override, names_method};
 use readings::Reading;
+use repeats::Search;
 
 /// A request, as far as conditions can see it.
 #[derive(Debug, Clone, Copy)]
@@ -41,7 +46,7 @@ pub struct Subject<'a> {
     pub client: Option<IpAddr>,
     /// The connection's other end.
     pub peer: Option<IpAddr>,
-    /// The lines of `X-Forwarded-For` as they came, if they are to be believed.
+    /// The addresses that the request claims, as lines of `X-Forwarded-For`.
     pub forwarded_for: &'a [HeaderValue],
     pub websocket: bool,
     pub listener: &'a str,
@@ -56,13 +61,16 @@ pub struct Matched {
     pub route: usize,
     /// From the path pattern, then from the host pattern.
     pub captures: Captures,
+    /// A preflight that only a filter may answer: sent upstream, it would be an OPTIONS request
+    /// that has got round the route which guards those.
+    pub must_not_forward: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Unroutable {
     NoRoute,
-    /// The path is unsafe to forward, for this reason.
-    BadPath(&'static str),
+    /// The request is unsafe to forward, for this reason.
+    Refused(&'static str),
 }
 
 const AMBIGUOUS: &str = "the path can be read as that of another route";
@@ -105,14 +113,14 @@ impl Router {
         let passed_over = match &outcome {
             Ok(matched) => matched.route,
             Err(Unroutable::NoRoute) => self.conditions.len(),
-            Err(Unroutable::BadPath(_)) => 0,
+            Err(Unroutable::Refused(_)) => 0,
         };
         (outcome, self.conditions.iter().take(passed_over).map(|it| it.misfits(&facts)).collect())
     }
 
     fn choose(&self, facts: &Facts) -> Result<Matched, Unroutable> {
         let literal = facts.subject.path;
-        let others = readings::others(literal).map_err(Unroutable::BadPath)?;
+        let others = readings::others(literal).map_err(Unroutable::Refused)?;
         let rivals: Vec<(usize, &Reading)> = others
             .iter()
             .filter_map(|reading| Some((self.first(facts, &reading.path)?, reading)))
@@ -122,34 +130,77 @@ impl Router {
             None => agreed(&rivals).ok_or(Unroutable::NoRoute)?,
         };
         if rivals.iter().any(|&(rival, _)| self.gets_round(route, rival)) {
-            return Err(Unroutable::BadPath(AMBIGUOUS));
+            return Err(Unroutable::Refused(AMBIGUOUS));
         }
         let conditions = self.conditions.get(route).ok_or(Unroutable::NoRoute)?;
-        let mut readings = others.iter().map(|other| other.path.as_str()).chain([literal]);
-        if !others.is_empty() && readings.any(|path| conditions.exclude(facts, path)) {
-            return Err(Unroutable::BadPath(EXCLUDED));
+        let paths = || others.iter().map(|other| other.path.as_str()).chain([literal]);
+        if !others.is_empty() && paths().any(|path| conditions.exclude(facts, path)) {
+            return Err(Unroutable::Refused(EXCLUDED));
         }
-        Ok(Matched { route, captures: conditions.captures(facts, path) })
+        if facts.has_repeats.get() {
+            self.check_repeats(facts, route, paths()).map_err(Unroutable::Refused)?;
+        }
+        let must_not_forward = facts.announced.is_some()
+            && paths().any(|path| self.skips_options_route(facts, route, path));
+        Ok(Matched { route, captures: conditions.captures(facts, path), must_not_forward })
+    }
+
+    /// Refuses a request if one of its repeated values leads to a filter that `chosen` lacks.
+    fn check_repeats<'a>(
+        &self,
+        facts: &Facts,
+        chosen: usize,
+        mut paths: impl Iterator<Item = &'a str>,
+    ) -> Result<(), &'static str> {
+        let search = Search::default();
+        let mut facts = facts.again();
+        facts.search = Some(&search);
+        paths.try_for_each(|path| {
+            let mut routes = Vec::new();
+            self.index.candidates(&facts, path, &mut |offered| routes.extend_from_slice(offered));
+            routes.sort_unstable();
+            routes.dedup();
+            let last_guarded = routes.iter().rposition(|&route| self.lacks_filter(chosen, route));
+            routes.truncate(last_guarded.map_or(0, |at| at + 1));
+            search.check(|| {
+                let rival = routes.iter().find(|&&route| self.fits(route, &facts, path));
+                rival.is_some_and(|&rival| self.lacks_filter(chosen, rival))
+            })
+        })
+    }
+
+    /// Whether a preflight, as a plain OPTIONS, would meet a filter that `chosen` lacks. Only a
+    /// route that names OPTIONS counts, or a guarded catch-all would stop every preflight.
+    fn skips_options_route(&self, facts: &Facts, chosen: usize, path: &str) -> bool {
+        let mut plain = facts.again();
+        plain.announced = None;
+        self.first(&plain, path).is_some_and(|rival| {
+            self.guards.get(rival).is_some_and(|guards| guards.names_options)
+                && self.lacks_filter(chosen, rival)
+        })
     }
 
     /// The first route that fits one reading of the path.
     fn first(&self, facts: &Facts, path: &str) -> Option<usize> {
         let mut best = None;
         self.index.candidates(facts, path, &mut |routes| {
-            let fits = |&route: &usize| {
-                self.conditions.get(route).is_some_and(|conditions| conditions.fit(facts, path))
-            };
+            let fits = |&route: &usize| self.fits(route, facts, path);
             let earlier = |&route: &usize| best.is_none_or(|best| route < best);
             best = routes.iter().copied().take_while(earlier).find(fits).or(best);
         });
         best
     }
 
+    fn fits(&self, route: usize, facts: &Facts, path: &str) -> bool {
+        self.conditions.get(route).is_some_and(|conditions| conditions.fit(facts, path))
+    }
+
     /// Whether taking `chosen` could evade `rival`, which another reading of the path fits.
     fn gets_round(&self, chosen: usize, rival: usize) -> bool {
-        if rival <= chosen {
-            return rival < chosen;
-        }
+        rival < chosen || (rival > chosen && self.lacks_filter(chosen, rival))
+    }
+
+    fn lacks_filter(&self, chosen: usize, rival: usize) -> bool {
         let both = self.guards.get(chosen).zip(self.guards.get(rival));
         both.is_none_or(|(chosen, rival)| !chosen.include(rival))
     }

@@ -9,6 +9,7 @@ use super::{Config, Error, List, Match, Origin};
 impl Config {
     pub fn warnings(&self) -> Vec<Error> {
         let mut warnings = self.shadowed_routes();
+        warnings.extend(super::trusted_headers::warnings(self));
         let filters = self.routes.iter().flat_map(|route| &route.filters);
         for filter in self.default_filters.iter().chain(filters) {
             unreplaced_variables(&filter.settings, &filter.settings_origin, &mut warnings);

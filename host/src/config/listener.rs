@@ -7,7 +7,7 @@ use std::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Network, Origin, Period, Wiretap, schema::filled};
+use super::{List, Network, Origin, Period, TrustedHeader, Wiretap, schema::filled};
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -30,6 +30,9 @@ pub struct Listener {
     /// Peers whose forwarding headers are believed.
     #[serde(default)]
     pub trusted_proxies: List<Network>,
+    /// The forwarding headers that those peers write; the others are dropped. Default:
+    /// `x-forwarded` if a request has `X-Forwarded-For`, or else `forwarded`.
+    pub trusted_headers: Option<List<TrustedHeader>>,
     /// Balancers that name the client in a PROXY header.
     #[schemars(transform = filled)]
     pub proxy_protocol: Option<ProxyProtocol>,

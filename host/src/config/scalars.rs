@@ -7,11 +7,12 @@ use std::{
     time::Duration,
 };
 
+use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de::Error};
 
 use super::{
     Allowed, Bind, Ceiling, Destination, Method, Moment, NameServer, Network, Period, ProxyUrl,
-    ServerUrl, Share, Size, Statuses, Template,
+    ServerUrl, Share, Size, Statuses, Template, TrustedHeader,
 };
 
 macro_rules! deserialize_from_text {
@@ -26,6 +27,7 @@ macro_rules! deserialize_from_text {
 
 deserialize_from_text!(Size, Period, Moment, Method, Network, Bind, ServerUrl, Destination);
 deserialize_from_text!(Share, Ceiling, Statuses, NameServer, ProxyUrl, Template, Allowed);
+deserialize_from_text!(TrustedHeader);
 
 const SIZE_UNITS: [(&str, u64); 9] = [
     ("TiB", 1 << 40),
@@ -120,10 +122,18 @@ impl FromStr for Network {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(ipnet::IpNet::from));
+        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
         network
-            .map(|network| Self(network.trunc()))
+            .map(|network| Self(unmapped(network.trunc())))
             .map_err(|_| format!("`{text}` is not an IP address or a network such as 10.0.0.0/8"))
+    }
+}
+
+/// An IPv4-mapped network as IPv4, which is how addresses are compared.
+fn unmapped(network: IpNet) -> IpNet {
+    match (network.addr().to_canonical(), network.prefix_len().checked_sub(96)) {
+        (address @ IpAddr::V4(_), Some(prefix)) => IpNet::new(address, prefix).unwrap_or(network),
+        _ => network,
     }
 }
 

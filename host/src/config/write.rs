@@ -7,7 +7,7 @@ use serde_json::{Map, json};
 use super::{
     Allowed, Balance, Bind, Ceiling, Certificate, Destination, Filter, HashKey, List, MediaRange,
     Member, Method, Moment, NameServer, Network, Period, ProxyKind, ProxyUrl, ServerUrl, Share,
-    Size, SkipDefaults, Statuses, Switch, Template, To, ValueMatch,
+    Size, SkipDefaults, Statuses, Switch, Template, To, TrustedHeader, ValueMatch,
 };
 
 macro_rules! written_as {
@@ -31,6 +31,7 @@ written_as! {
     Allowed: |allowed| allowed.to_string();
     MediaRange: |range| range.to_string();
     Method: |Method(method)| method.as_str();
+    TrustedHeader: |header| header.to_string();
     Network: |Network(network)| network.to_string();
     NameServer: |NameServer(address)| address.to_string();
     // Rounded, since 0.07 times 100 is not 7.

@@ -6,13 +6,17 @@ use std::{
 use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
 
-use crate::observe::listeners;
+use crate::{
+    config::{List, TrustedHeader},
+    observe::listeners,
+};
 
 /// What the request path needs to know about a listener.
 #[derive(Debug, Clone, Default)]
 pub struct Entrance {
     pub name: String,
     pub trusted_proxies: Vec<IpNet>,
+    pub trusted_headers: Option<List<TrustedHeader>>,
     /// The HTTPS port that plain requests are redirected to.
     pub redirect_port: Option<u16>,
     pub tally: Arc<listeners::Tally>,

@@ -48,6 +48,12 @@ pub fn has_item(headers: &HeaderMap, name: &HeaderName, item: &str) -> bool {
 /// one, so the message cannot be passed on.
 #[must_use]
 pub fn strip_hop_by_hop(headers: &mut HeaderMap) -> bool {
+    strip_hop_by_hop_except(headers, |_| false)
+}
+
+/// As `strip_hop_by_hop`, but `Connection` has no say over the names that are `kept`.
+#[must_use]
+pub fn strip_hop_by_hop_except(headers: &mut HeaderMap, kept: fn(&HeaderName) -> bool) -> bool {
     let mut lines = headers.iter().filter(|(name, _)| is_hop_by_hop(name));
     match (lines.next(), lines.next()) {
         (None, _) => return true,
@@ -73,7 +79,8 @@ pub fn strip_hop_by_hop(headers: &mut HeaderMap) -> bool {
     }
     let named =
         items(headers, &CONNECTION).filter(|name| !name.eq_ignore_ascii_case(b"keep-alive"));
-    doomed.extend(named.filter_map(|name| HeaderName::from_bytes(name).ok()));
+    doomed
+        .extend(named.filter_map(|name| HeaderName::from_bytes(name).ok()).filter(|it| !kept(it)));
     for name in doomed {
         headers.remove(name);
     }
@@ -87,6 +94,20 @@ pub fn remove_where(headers: &mut HeaderMap, doomed: impl Fn(&HeaderName) -> boo
     let names: Vec<_> = headers.keys().filter(|name| doomed(name)).cloned().collect();
     for name in names {
         headers.remove(name);
+    }
+}
+
+/// Removes the white space around values. HTTP/1 parsers do, so a server would take `"k "` from
+/// HTTP/2 or 3 for `"k"` where a route or a filter had told them apart.
+pub fn trim_values(headers: &mut HeaderMap) {
+    for value in headers.values_mut() {
+        let trimmed = value.as_bytes().trim_ascii();
+        if trimmed.len() < value.len()
+            && let Ok(mut trimmed) = HeaderValue::from_bytes(trimmed)
+        {
+            trimmed.set_sensitive(value.is_sensitive());
+            *value = trimmed;
+        }
     }
 }
 
@@ -112,10 +133,13 @@ pub fn forget_body(headers: &mut HeaderMap) {
     });
 }
 
-/// Whether `name` starts with `prefix` for a server that reads `_` as `-`, as CGI and its
-/// descendants do.
+/// CGI and its descendants read `_` in a name as `-`, and some of them any punctuation.
+pub fn dashed(byte: u8) -> u8 {
+    if byte.is_ascii_alphanumeric() { byte } else { b'-' }
+}
+
+/// Whether `name` starts with `prefix` for such a server.
 pub fn starts_alike(name: &str, prefix: &str) -> bool {
-    let dashed = |byte| if byte == b'_' { b'-' } else { byte };
     name.len() >= prefix.len()
         && name.bytes().zip(prefix.bytes()).all(|(a, b)| dashed(a) == dashed(b))
 }

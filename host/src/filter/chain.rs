@@ -12,7 +12,7 @@ use super::{
     subject,
 };
 use crate::{
-    exchange::{Exchange, Failure, SharedExchange, Stay},
+    exchange::{Exchange, Failure, FailureKind, SharedExchange, Stay},
     observe::trace::Scope,
     router::Conditions,
 };
@@ -190,7 +190,7 @@ impl Run<'_> {
     async fn call(&self, index: usize, hook: Hook) -> Result<(), Failure> {
         let filter = &self.chain.filters[index];
         if filter.sits_out(hook)
-            || !self.takes_part(index, filter)
+            || !self.takes_part(index, filter)?
             || !filter.declaration.phases.contains(hook.phase())
         {
             return Ok(());
@@ -223,19 +223,29 @@ impl Run<'_> {
         outcome
     }
 
-    fn takes_part(&self, index: usize, filter: &Filter) -> bool {
+    fn takes_part(&self, index: usize, filter: &Filter) -> Result<bool, Failure> {
         let mut exchange = self.exchange.lock();
         if let Some(Some(verdict)) = exchange.verdicts.get(index) {
-            return *verdict;
+            return Ok(*verdict);
         }
-        let Some(when) = &filter.when else { return true };
+        let Some(when) = &filter.when else { return Ok(true) };
         // Both paths are tried, so that an earlier rewrite cannot switch a guard off.
         let routed = exchange.rerouted.as_ref().map_or(&exchange.arrival.target, |it| &it.target);
         let (sent, current) = (routed.path(), exchange.request.target.path());
         let holds = |path| when.hold(&subject(&exchange, path));
-        let verdict = holds(sent) || (current != sent && holds(current));
-        self.record(&mut exchange, index, verdict);
-        verdict
+        let mut verdict = holds(sent);
+        if verdict != Ok(true) && current != sent {
+            verdict = match holds(current) {
+                Ok(false) => verdict,
+                other => other,
+            };
+        }
+        self.record(&mut exchange, index, verdict == Ok(true));
+        match verdict {
+            Err(reason) if !exchange.is_settled() => Err(FailureKind::BadRequest.because(reason)),
+            // A request that goes no further gets round nothing.
+            _ => Ok(verdict == Ok(true)),
+        }
     }
 
     fn exclude(&self, index: usize) {

@@ -194,14 +194,21 @@ fn forwarding(import: &mut Import) {
         }
     }
     let Some(switch) = switch.filter(|_| !gateway::names_proxies(root)) else { return };
+    // Tomcat's valve reads `X-Forwarded-*` only. Netty, Jetty and Spring's filter read both.
+    let is_tomcats =
+        is_servlet(root) && strategy != Some("framework") && root.get("server.jetty").is_none();
     let listed = ["server.tomcat.remoteip.internal-proxies", "server.tomcat.internal-proxies"];
     if let Some(proxies) = listed.iter().find_map(|key| root.value(key)) {
-        return trust(import, proxies);
+        trust(import, proxies);
+    } else {
+        import.draft.set(&["listeners", LISTENER, "trusted_proxies"], PRIVATE_NETWORKS.as_slice());
+        let message = "forwarding headers are believed from private addresses only; \
+                       narrow `trusted_proxies` to your balancers";
+        import.report.note(&switch.place, message);
     }
-    import.draft.set(&["listeners", LISTENER, "trusted_proxies"], PRIVATE_NETWORKS.as_slice());
-    let message = "forwarding headers are believed from private addresses only; \
-                   narrow `trusted_proxies` to your balancers";
-    import.report.note(&switch.place, message);
+    if is_tomcats && import.draft.get(&["listeners", LISTENER, "trusted_proxies"]).is_some() {
+        import.draft.set(&["listeners", LISTENER, "trusted_headers"], "x-forwarded");
+    }
 }
 
 /// Trusts the proxies that a regex matches, or none if it is lost.

@@ -9,6 +9,7 @@ use std::net::IpAddr;
 use http::{HeaderMap, HeaderName, HeaderValue, header::FORWARDED};
 
 use crate::{
+    config::TrustedHeader,
     exchange::{Arrival, Entrance, headers},
     router::parse_address,
 };
@@ -31,11 +32,12 @@ pub fn is_forwarding(name: &HeaderName) -> bool {
 pub fn apply(arrival: &mut Arrival, headers: &mut HeaderMap) {
     let connection = &arrival.connection;
     if connection.peer.is_some_and(|peer| connection.entrance.trusts(peer)) {
-        arrival.forwarded_for.extend(headers.get_all(FOR).iter().cloned());
+        drop_unbelieved(&connection.entrance, headers);
         return extend(arrival, headers);
     }
     if headers.keys().any(is_forwarding) {
         if connection.entrance.trusted_proxies.is_empty() {
+            drop_unbelieved(&connection.entrance, headers);
             arrival.forwarded_for.extend(headers.get_all(FOR).iter().cloned());
         }
         headers::remove_where(headers, is_forwarding);
@@ -55,9 +57,27 @@ fn insert(headers: &mut HeaderMap, lines: impl IntoIterator<Item = (HeaderName, 
     }
 }
 
+/// A proxy passes on what it does not write itself, so all of that is the client's own.
+fn drop_unbelieved(entrance: &Entrance, headers: &mut HeaderMap) {
+    let guess;
+    let trusted = match &entrance.trusted_headers {
+        Some(trusted) => &trusted[..],
+        None => {
+            guess = match headers.contains_key(FOR) {
+                true => TrustedHeader::XForwarded,
+                false => TrustedHeader::Named(FORWARDED),
+            };
+            std::slice::from_ref(&guess)
+        }
+    };
+    let is_believed = |name: &HeaderName| {
+        let is_dashed = name.as_str().bytes().all(|byte| headers::dashed(byte) == byte);
+        is_dashed && trusted.iter().any(|trusted| trusted.covers(name))
+    };
+    headers::remove_where(headers, |name| is_forwarding(name) && !is_believed(name));
+}
+
 fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
-    // A proxy replaces the dashed names only, so any other spelling is the client's own.
-    headers::remove_where(headers, |name| is_forwarding(name) && name.as_str().contains('_'));
     let elements = Element::all(headers);
     let reported = |name: &HeaderName, parameter| match headers::items(headers, name).last() {
         Some(value) => str::from_utf8(value).ok(),
@@ -78,12 +98,19 @@ fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
     if chain.is_empty() {
         chain.extend(elements.iter().map(|element| element.parameter("for").unwrap_or("unknown")));
     }
-    let client = find_client(&chain, &arrival.connection.entrance).or(origin.peer);
-    let earlier = elements.iter().map(|element| element.text()).collect::<Vec<_>>().join(", ");
-    let https = origin.https;
-    let lines = lines(origin, &Hop::of(arrival), Some(&chain.join(", ")), Some(&earlier));
+    let reported_client = find_client(&chain, &arrival.connection.entrance);
+    let earlier = match reported_client {
+        // So that a server which prefers `Forwarded` learns the same.
+        Some(_) if elements.is_empty() => Hop { peer: reported_client, ..origin }.element(),
+        _ => elements.iter().map(|element| element.text()).collect::<Vec<_>>().join(", "),
+    };
+    let (client, https) = (reported_client.or(origin.peer), origin.https);
+    let chain = chain.join(", ");
+    let lines = lines(origin, &Hop::of(arrival), Some(&chain), Some(&earlier));
     insert(headers, lines);
-    (arrival.client, arrival.https) = (client, https);
+    arrival.client = client;
+    arrival.https = https;
+    arrival.forwarded_for.extend(HeaderValue::try_from(chain).ok());
 }
 
 /// The nearest address that is not a trusted proxy's. Anything before it may be forged.

@@ -10,7 +10,7 @@ use http::{
 use http_body::Body as _;
 use parking_lot::Mutex;
 
-use super::forwarded;
+use super::{forwarded, methods};
 use crate::{
     config::Size,
     exchange::{
@@ -74,11 +74,17 @@ fn normalise(exchange: &mut Exchange, uri: &Uri, max_header_size: usize) -> Resu
         return Err(FailureKind::BadRequest.because("the request's target is not a path"));
     }
     let headers = &mut request.headers;
+    if arrival.version >= Version::HTTP_2 {
+        headers::trim_values(headers);
+    }
     let known = arrival.connection.forwarding.get().map(|(host, _)| host);
     arrival.host = take_host(headers, uri, arrival.version, known)
         .map_err(|reason| FailureKind::BadRequest.because(reason))?;
     if headers.keys().any(|name| name == EXPECT || headers::is_hop_by_hop(name)) {
         take_hop_by_hop(arrival, request)?;
+    }
+    if arrival.body.is_some() {
+        methods::unmark_preflight(&request.method, &mut request.headers);
     }
     join_cookies(&mut request.headers);
     forwarded::apply(arrival, &mut request.headers);
@@ -94,7 +100,8 @@ fn take_hop_by_hop(arrival: &mut Arrival, request: &mut RequestHead) -> Result<(
         && headers::has_item(headers, &CONNECTION, "upgrade")
         && (&request.method, arrival.version) == (&Method::GET, Version::HTTP_11)
         && arrival.body.is_none();
-    if !headers::strip_hop_by_hop(headers) {
+    // Some proxies pass a client's `Connection` on, which must not undo what they report.
+    if !headers::strip_hop_by_hop_except(headers, forwarded::is_forwarding) {
         return Err(FailureKind::BadRequest.because("the request has an unknown transfer coding"));
     }
     Ok(())

@@ -10,12 +10,12 @@ use std::{
 use bytes::Bytes;
 use http::{
     HeaderValue, Method, Response, StatusCode, Version,
-    header::{CONNECTION, CONTENT_LENGTH, LOCATION},
+    header::{ALLOW, CONNECTION, CONTENT_LENGTH, LOCATION},
 };
 use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 
-use super::{Tunnel, report::Report};
+use super::{Tunnel, methods, report::Report};
 use crate::exchange::{
     Body, Exchange, Failure, FailureKind, ResponseHead, SharedExchange, grpc, headers, websocket,
 };
@@ -58,6 +58,11 @@ pub fn finish(mut report: Box<Report>) -> Response<Reply> {
         }
         let (status, mut body) = (head.status, exchange.response_body.take());
         report.status = Some(status);
+        if status == StatusCode::METHOD_NOT_ALLOWED
+            && exchange.failure.as_ref().is_some_and(|it| it.kind == FailureKind::MethodNotAllowed)
+        {
+            head.headers.entry(ALLOW).or_insert(methods::USUAL);
+        }
         // A filter that has changed the 101 has called the tunnel off.
         exchange.switched.take_if(|_| status != StatusCode::SWITCHING_PROTOCOLS);
         if exchange.replied_by.is_some() {

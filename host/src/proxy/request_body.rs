@@ -8,7 +8,10 @@ use std::{
 };
 
 use bytes::Bytes;
-use http::HeaderName;
+use http::{
+    HeaderName,
+    header::{AUTHORIZATION, COOKIE},
+};
 use http_body::{Body as _, Frame, SizeHint};
 
 use super::{
@@ -18,6 +21,7 @@ use super::{
 use crate::{
     config::{MinBodyRate, Size},
     exchange::{Body, BodyProgress, Exchange, Failure, FailureKind, headers},
+    router::is_method_override,
 };
 
 #[derive(Clone)]
@@ -78,7 +82,11 @@ impl Limited {
                 self.limits.is_reserved(name)
                     || forwarded::is_forwarding(name)
                     || headers::is_gateway_owned(name)
+                    || is_method_override(name)
+                    || name == AUTHORIZATION
+                    || name == COOKIE
             });
+            headers::trim_values(trailers);
         }
         Ok(frame)
     }

@@ -11,7 +11,7 @@ use crate::{
     config::Template,
     exchange::{Exchange, Failure, FailureKind, Rerouted, Stay},
     filter::{self, Chain},
-    router::Captures,
+    router::Matched,
     upstream::Setback,
 };
 
@@ -20,7 +20,7 @@ const MAX_REROUTES: usize = 8;
 
 struct Next<'a> {
     route: &'a Route,
-    captures: Captures,
+    matched: Matched,
     target: PathAndQuery,
 }
 
@@ -92,11 +92,11 @@ impl Proxy {
             return Err(FailureKind::RerouteLoop
                 .because(format_args!("rerouted in a circle, or too often: {names}")));
         }
-        Ok(Next { route, captures: matched.captures, target })
+        Ok(Next { route, matched, target })
     }
 
     async fn visit(&self, next: Next<'_>, report: &Report) -> Option<Duration> {
-        let Next { route, captures, target } = next;
+        let Next { route, matched, target } = next;
         let _visit = {
             let mut exchange = report.exchange.lock();
             let rerouted = Rerouted { target: target.clone(), passed: passed(&exchange) };
@@ -104,7 +104,7 @@ impl Proxy {
             exchange.swap_stay(&mut first);
             (exchange.request.target, exchange.upstream) = (target, None);
             exchange.keeps_response |= route.chain.wants_end();
-            route.enter(&mut exchange, captures);
+            route.enter(&mut exchange, matched);
             Visit { report, chain: &route.chain, first }
         };
         self.serve(route, report).await

@@ -2,12 +2,19 @@
 
 use std::sync::Arc;
 
-use super::{compress::Compression, intake, request_body, to_url::ToUrl};
+use super::{
+    compress::Compression,
+    intake,
+    methods::{self, RefusedMethods},
+    request_body,
+    to_url::ToUrl,
+};
 use crate::{
     config::{self, Config},
     exchange::{Exchange, SharedExchange, headers},
     filter::Chain,
     observe::traffic::{self, Traffic},
+    router::Matched,
     upstream::{Directory, Overrides, Target},
 };
 
@@ -19,6 +26,7 @@ pub struct Route {
     pub to_url: Option<Box<ToUrl>>,
     pub reroute: Option<config::Template>,
     preserve_host: bool,
+    refused_methods: RefusedMethods,
     max_header_field_size: Option<config::Size>,
     body_limits: request_body::Limits,
     compress: Option<config::Compress>,
@@ -60,6 +68,7 @@ impl Route {
                 .map(|it| Box::new(ToUrl::new(it, &route.origin, upstreams))),
             reroute: route.reroute.clone(),
             preserve_host: route.preserve_host,
+            refused_methods: RefusedMethods::new(&route.matches),
             max_header_field_size: route.max_header_field_size,
             body_limits,
             compress: route.compress.clone().and_then(|compress| compress.0),
@@ -68,9 +77,10 @@ impl Route {
     }
 
     /// Applies what the route says about a request before any filter sees it.
-    pub fn enter(&self, exchange: &mut Exchange, captures: Vec<(Arc<str>, String)>) {
+    pub fn enter(&self, exchange: &mut Exchange, matched: Matched) {
         exchange.route = Some(self.traffic.name.clone());
-        exchange.captures = captures;
+        exchange.captures = matched.captures;
+        exchange.must_not_forward |= matched.must_not_forward;
         if self.preserve_host && !exchange.arrival.host.is_empty() {
             exchange.request.host = Some(exchange.arrival.host.clone());
         }
@@ -85,6 +95,20 @@ impl Route {
         {
             exchange.fail(failure);
         }
+        if let Err(failure) = self.refused_methods.check(&exchange.request.method) {
+            exchange.fail(failure);
+        }
+    }
+
+    /// Returns whether the request may go on, as the filters left it: one may have set its
+    /// method. If not, the exchange is settled.
+    pub fn leave(&self, exchange: &mut Exchange) -> bool {
+        if let Err(failure) = self.refused_methods.check(&exchange.request.method) {
+            exchange.fail(failure);
+        } else if exchange.rerouted.is_none() {
+            methods::count_hop(exchange);
+        }
+        !exchange.is_settled()
     }
 
     pub fn compression(&self, exchange: &SharedExchange) -> Option<Compression<'_>> {

@@ -47,18 +47,10 @@ pub(super) struct Networks(Vec<IpNet>);
 
 impl Networks {
     pub fn new(networks: &[Network]) -> Self {
-        Self(networks.iter().map(|network| canonical(network.0)).collect())
+        Self(networks.iter().map(|network| network.0).collect())
     }
 
     pub fn hold(&self, address: IpAddr) -> bool {
         self.0.iter().any(|network| network.contains(&address.to_canonical()))
-    }
-}
-
-/// An IPv4-mapped network as IPv4, which is how addresses are compared.
-fn canonical(network: IpNet) -> IpNet {
-    match (network.addr().to_canonical(), network.prefix_len().checked_sub(96)) {
-        (address @ IpAddr::V4(_), Some(prefix)) => IpNet::new(address, prefix).unwrap_or(network),
-        _ => network,
     }
 }

@@ -1,64 +1,21 @@
 //! A `match` or a `when`, compiled.
 
-use std::{cell::OnceCell, time::SystemTime};
+use std::time::SystemTime;
 
-use http::{Method, header};
+use http::Method;
 
 use super::{
-    Captures, Subject,
+    Captures, Facts, Subject,
     addresses::{Address, Networks},
     fields::{Field, Source},
-    host::{Authority, HostPattern},
+    host::HostPattern,
+    methods,
     pattern::{Pattern, Segments},
     readings,
+    repeats::Search,
     split::Share,
     version::VersionTest,
 };
-
-/// A request, with what is worked out about it at most once, and only if a condition asks.
-pub(super) struct Facts<'a> {
-    pub subject: &'a Subject<'a>,
-    pub now: OnceCell<SystemTime>,
-    /// Decides every split.
-    pub seed: OnceCell<u64>,
-    authority: OnceCell<Authority<'a>>,
-    /// The method that a CORS preflight asks about.
-    announced: Option<&'a [u8]>,
-}
-
-impl<'a> Facts<'a> {
-    fn new(subject: &'a Subject<'a>) -> Self {
-        let (now, seed, authority) = Default::default();
-        Self { subject, now, seed, authority, announced: None }
-    }
-
-    /// A preflight must reach the route of the request that it announces.
-    pub fn for_routes(subject: &'a Subject<'a>) -> Self {
-        let mut facts = Self::new(subject);
-        if subject.method == Method::OPTIONS && subject.headers.contains_key(header::ORIGIN) {
-            let announced = subject.headers.get(header::ACCESS_CONTROL_REQUEST_METHOD);
-            facts.announced = announced.map(|method| method.as_bytes());
-        }
-        facts
-    }
-
-    pub fn authority(&self) -> &Authority<'a> {
-        self.authority.get_or_init(|| Authority::new(self.subject.host, self.subject.https))
-    }
-
-    fn now(&self) -> SystemTime {
-        *self.now.get_or_init(SystemTime::now)
-    }
-
-    fn has_method(&self, listed: &Method) -> bool {
-        // Servers answer HEAD with their GET handler, and many accept a method in any case.
-        let fits = |method: &[u8]| {
-            method.eq_ignore_ascii_case(listed.as_str().as_bytes())
-                || (listed == Method::GET && method.eq_ignore_ascii_case(b"HEAD"))
-        };
-        fits(self.subject.method.as_str().as_bytes()) || self.announced.is_some_and(fits)
-    }
-}
 
 /// One key of a `match`. Of a list, any member may fit.
 #[derive(Debug)]
@@ -123,16 +80,16 @@ impl Condition {
     fn fits(&self, facts: &Facts, path: &str) -> bool {
         let subject = facts.subject;
         match self {
-            Self::Methods(methods) => methods.iter().any(|method| facts.has_method(method)),
+            Self::Methods(listed) => methods::fit(listed, facts),
             Self::Listener(names) => names.iter().any(|name| name == subject.listener),
             Self::Path(patterns) => patterns.iter().any(|one| one.fits(Segments::of_path(path))),
             Self::Host(patterns) => patterns.iter().any(|one| one.fits(facts.authority())),
             Self::Address(which, networks) => which.of(subject).is_some_and(|it| networks.hold(it)),
             Self::WebSocket(wanted) => subject.websocket == *wanted,
-            Self::Version(test) => test.fits(subject, path),
+            Self::Version(test) => test.fits(facts, path),
             Self::All(inner) => inner.iter().all(|one| one.fit(facts, path)),
             Self::Not(inner) => !inner.iter().any(|one| one.fit(facts, path)),
-            Self::Field(field) => field.fits(subject),
+            Self::Field(field) => field.fits(facts),
             Self::After(moment) => facts.now() >= *moment,
             Self::Before(moment) => facts.now() < *moment,
             Self::Split(share) => share.is_drawn(*facts.seed.get_or_init(|| fastrand::u64(..))),
@@ -148,12 +105,28 @@ pub struct Conditions {
 }
 
 impl Conditions {
+    /// The verdict of a `when`, or why the request is refused: it does not fit as it stands,
+    /// but would with only some of its repeated values.
+    pub fn hold(&self, subject: &Subject) -> Result<bool, &'static str> {
+        let facts = Facts::new(subject);
+        if self.fit_any_path(&facts) {
+            return Ok(true);
+        }
+        if facts.has_repeats.get() {
+            let search = Search::default();
+            let mut facts = facts.again();
+            facts.search = Some(&search);
+            search.check(|| self.fit_any_path(&facts))?;
+        }
+        Ok(false)
+    }
+
     /// Whether any reading of the path fits. A path that routing would refuse fits every
     /// pattern, so that a guard fails closed.
-    pub fn hold(&self, subject: &Subject) -> bool {
-        let facts = Facts::new(subject);
+    fn fit_any_path(&self, facts: &Facts) -> bool {
+        let subject = facts.subject;
         self.all.iter().all(|condition| {
-            let fits = |path: &str| condition.fits(&facts, path);
+            let fits = |path: &str| condition.fits(facts, path);
             fits(subject.path)
                 || (condition.reads_path()
                     && (readings::others(subject.path).ok())

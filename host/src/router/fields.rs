@@ -1,10 +1,16 @@
 //! Conditions on headers, query parameters and cookies.
 
+use std::borrow::Cow;
+
 use http::{HeaderName, header::COOKIE};
 use regex::Regex;
 
-use super::{Subject, pattern::whole_regex};
-use crate::config::ValueMatch;
+use super::{
+    Facts, Subject,
+    pattern::whole_regex,
+    repeats::{Name, Value},
+};
+use crate::{config::ValueMatch, exchange::headers};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Source {
@@ -14,18 +20,60 @@ pub(super) enum Source {
 }
 
 impl Source {
-    /// Offers each name and value of this kind, until `accept` takes one.
-    pub fn any(self, subject: &Subject, mut accept: impl FnMut(&[u8], &[u8]) -> bool) -> bool {
+    /// Visits each name of this kind, with its value. That is left for `decode`, since few are
+    /// looked at.
+    pub fn each<'a>(self, subject: &Subject<'a>, mut visit: impl FnMut(&[u8], &'a [u8])) {
         match self {
             Self::Header => {
-                subject.headers.iter().any(|(name, value)| accept(name.as_ref(), value.as_bytes()))
+                for (name, value) in subject.headers {
+                    visit(name.as_ref(), value.as_bytes());
+                }
             }
-            Self::Query => form_urlencoded::parse(subject.query.unwrap_or_default().as_bytes())
-                .any(|(name, value)| accept(name.as_bytes(), value.as_bytes())),
+            Self::Query => {
+                for pair in subject.query.unwrap_or_default().split('&').filter(|it| !it.is_empty())
+                {
+                    let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
+                    visit(&self.decode(name.as_bytes()), value.as_bytes());
+                }
+            }
             Self::Cookie => (subject.headers.get_all(COOKIE).iter())
                 .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
                 .map(pair)
-                .any(|(name, value)| accept(name, value)),
+                .for_each(|(name, value)| visit(name, value)),
+        }
+    }
+
+    pub fn decode(self, text: &[u8]) -> Cow<'_, [u8]> {
+        if self != Self::Query || !text.iter().any(|byte| matches!(byte, b'%' | b'+')) {
+            return text.into();
+        }
+        let spaced: Vec<_> = text.iter().map(|&it| if it == b'+' { b' ' } else { it }).collect();
+        percent_encoding::percent_decode(&spaced).collect()
+    }
+
+    /// Whether some servers read `sent` as `name`: `x_role` as `x-role`, or `id[]` as `id`.
+    pub fn is_alias(self, sent: &[u8], name: &[u8]) -> bool {
+        match self {
+            Self::Header => {
+                sent.len() == name.len()
+                    && sent
+                        .iter()
+                        .zip(name)
+                        .all(|(a, b)| headers::dashed(*a) == headers::dashed(*b))
+            }
+            Self::Query => sent.strip_prefix(name).is_some_and(|rest| rest.starts_with(b"[")),
+            Self::Cookie => false,
+        }
+    }
+
+    /// What a name has in common with all its aliases.
+    pub fn stem(self, name: &[u8]) -> Cow<'_, [u8]> {
+        match self {
+            Self::Header if name.iter().any(|&byte| headers::dashed(byte) != byte) => {
+                name.iter().copied().map(headers::dashed).collect()
+            }
+            Self::Query => name.split(|&byte| byte == b'[').next().unwrap_or_default().into(),
+            _ => name.into(),
         }
     }
 }
@@ -106,14 +154,39 @@ impl Field {
         (!has_others && !self.if_present && !self.if_absent).then_some(&self.exact)
     }
 
-    pub fn fits(&self, subject: &Subject) -> bool {
-        let mut present = false;
-        let accepted = self.source.any(subject, |name, value| {
-            let named = *name == *self.name;
-            present |= named;
-            named && self.accepts(value)
+    pub fn fits(&self, facts: &Facts) -> bool {
+        if let Some(search) = facts.search {
+            let name = Name::Field(self.source, self.name.clone());
+            let accepts =
+                |value: Option<&[u8]>| value.map_or(self.if_absent, |it| self.accepts(it));
+            return search.fits(name, || self.values(facts.subject), accepts);
+        }
+        let (mut present, mut accepted) = (false, false);
+        self.source.each(facts.subject, |name, value| {
+            if *name == *self.name {
+                if present {
+                    facts.has_repeats.set(true);
+                }
+                present = true;
+                accepted = accepted || self.accepts(&self.source.decode(value));
+            } else if self.source.is_alias(name, &self.name) {
+                facts.has_repeats.set(true);
+            }
         });
         accepted || (self.if_absent && !present)
+    }
+
+    /// Each value that a server could take for this name's.
+    fn values(&self, subject: &Subject) -> Vec<Value> {
+        let (mut values, mut present) = (Vec::new(), false);
+        self.source.each(subject, |name, value| {
+            present |= *name == *self.name;
+            if *name == *self.name || self.source.is_alias(name, &self.name) {
+                values.push(Some(self.source.decode(value).into()));
+            }
+        });
+        values.extend((!present).then_some(None));
+        values
     }
 
     fn accepts(&self, value: &[u8]) -> bool {

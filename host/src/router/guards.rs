@@ -1,16 +1,22 @@
 //! What a route's filters are, so that two routes can be compared.
 
+use super::names_method;
 use crate::config::{Filter, Route, SkipDefaults};
 
 #[derive(Debug)]
 pub(super) struct Guards {
     filters: Vec<Filter>,
     skipped: SkipDefaults,
+    pub names_options: bool,
 }
 
 impl Guards {
     pub fn new(route: &Route) -> Self {
-        Self { filters: route.filters.clone(), skipped: route.skip_default_filters.clone() }
+        Self {
+            filters: route.filters.clone(),
+            skipped: route.skip_default_filters.clone(),
+            names_options: names_method(&route.matches, "OPTIONS"),
+        }
     }
 
     /// Whether every filter that runs on `other` runs here too.

@@ -5,7 +5,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    conditions::{Condition, Conditions, Facts},
+    Facts,
+    conditions::{Condition, Conditions},
     fields::{Field, Source},
     pattern::{Part, Segments},
     trie::Trie,
@@ -95,7 +96,7 @@ fn exact_fields(conditions: &Conditions) -> impl Iterator<Item = ExactField<'_>>
 /// The routes that share a place in both tries.
 #[derive(Debug, Default)]
 struct Bucket {
-    /// By the name, then the value, of a field that they need.
+    /// By the stem of the name, then the value, of a field that they need.
     keyed: HashMap<Source, ByBytes<ByBytes<Vec<usize>>>>,
     others: Vec<usize>,
 }
@@ -109,7 +110,7 @@ impl Bucket {
         };
         let Some((field, values)) = key else { return add(&mut self.others) };
         let by_name = self.keyed.entry(field.source).or_default();
-        let by_value = by_name.entry(field.name.clone()).or_default();
+        let by_value = by_name.entry(field.source.stem(&field.name).into()).or_default();
         for value in values {
             add(by_value.entry(value.clone()).or_default());
         }
@@ -120,15 +121,15 @@ impl Bucket {
             // Each list is offered once, or a field repeated n times would cost n squared.
             // The first is kept apart so that the usual request allocates no set.
             let (mut first, mut later) = (None, HashSet::default());
-            source.any(facts.subject, |name, value| {
-                if let Some(routes) = by_name.get(name).and_then(|by_value| by_value.get(value)) {
+            source.each(facts.subject, |name, value| {
+                let by_value = by_name.get(&*source.stem(name));
+                if let Some(routes) = by_value.and_then(|it| it.get(&*source.decode(value))) {
                     let list = routes.as_ptr();
                     if first.is_none() || (first != Some(list) && later.insert(list)) {
                         first.get_or_insert(list);
                         offer(routes);
                     }
                 }
-                false
             });
         }
         offer(&self.others);

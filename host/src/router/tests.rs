@@ -2,6 +2,7 @@ mod combined;
 mod conditions;
 mod paths;
 mod properties;
+mod repeats;
 mod scale;
 
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
@@ -86,10 +87,10 @@ fn find(router: &Router, request: &str) -> Result<Matched, Unroutable> {
 /// The route's number with its captures, or the status of the refusal.
 fn outcome(router: &Router, request: &str) -> String {
     match find(router, request) {
-        Ok(Matched { route, captures }) => (captures.iter())
+        Ok(Matched { route, captures, .. }) => (captures.iter())
             .fold(route.to_string(), |text, (name, value)| format!("{text} {name}={value}")),
         Err(Unroutable::NoRoute) => "404".into(),
-        Err(Unroutable::BadPath(_)) => "400".into(),
+        Err(Unroutable::Refused(_)) => "400".into(),
     }
 }
 

@@ -1,16 +1,15 @@
 //! The condition on the API version that a request asks for.
 
-use std::borrow::Cow;
-
 use http::{
     HeaderName,
     header::{ACCEPT, CONTENT_TYPE},
 };
 
 use super::{
-    Subject,
-    fields::{items, pair},
+    Facts, Subject,
+    fields::{Source, items, pair},
     pattern::{Segments, decode},
+    repeats::Name,
 };
 use crate::config::{ApiVersion, Error, Origin};
 
@@ -25,8 +24,8 @@ pub(super) struct VersionTest {
     places: Vec<Place>,
 }
 
-#[derive(Debug)]
-enum Place {
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(super) enum Place {
     Header(HeaderName),
     Query(String),
     MediaType { media_type: String, parameter: String },
@@ -69,45 +68,80 @@ impl VersionTest {
         self.places.iter().any(|place| matches!(place, Place::Segment(_)))
     }
 
-    pub fn fits(&self, subject: &Subject, path: &str) -> bool {
-        let named = self.places.iter().find_map(|place| place.read(subject, path));
-        let version = named.map_or(self.default, |text| parse(&text));
+    /// The first version that the request names counts, and any others are its repeats.
+    pub fn fits(&self, facts: &Facts, path: &str) -> bool {
+        let Some(search) = facts.search else {
+            let mut verdict = None;
+            self.each(facts.subject, path, |text, is_alias| match verdict {
+                None if !is_alias => verdict = Some(self.accepts(Some(text))),
+                _ => facts.has_repeats.set(true),
+            });
+            return verdict.unwrap_or_else(|| self.accepts(None));
+        };
+        let sent = || {
+            let (mut values, mut present) = (Vec::new(), false);
+            self.each(facts.subject, path, |text, is_alias| {
+                present |= !is_alias;
+                values.push(Some(text.into()));
+            });
+            values.extend((!present).then_some(None));
+            values
+        };
+        let name = Name::Version(self.places.clone(), self.reads_path().then(|| path.into()));
+        search.fits(name, sent, |text| self.accepts(text))
+    }
+
+    fn accepts(&self, text: Option<&[u8]>) -> bool {
+        let version = text.map_or(self.default, |text| parse(&String::from_utf8_lossy(text)));
         version.is_some_and(|it| it == self.wanted || (self.or_later && it > self.wanted))
     }
-}
 
-impl Place {
-    fn read<'a>(&self, subject: &Subject<'a>, path: &'a str) -> Option<Cow<'a, str>> {
-        match self {
-            Self::Header(name) => {
-                Some(String::from_utf8_lossy(subject.headers.get(name)?.as_ref()))
-            }
-            Self::Query(name) => form_urlencoded::parse(subject.query?.as_bytes())
-                .find_map(|(key, value)| (key == *name).then_some(value)),
-            Self::MediaType { media_type, parameter } => {
-                let lines = [ACCEPT, CONTENT_TYPE].map(|name| subject.headers.get_all(name));
-                let mut listed = lines.into_iter().flatten().flat_map(|it| items(it.as_bytes()));
-                let value = listed.find_map(|item| parameter_of(item, media_type, parameter));
-                value.map(String::from_utf8_lossy)
-            }
-            Self::Segment(index) => {
-                Segments::of_path(path).nth(*index).filter(|it| !it.is_empty()).map(decode)
+    /// Visits each version that the request names, and tells whether an alias holds it.
+    fn each(&self, subject: &Subject, path: &str, mut visit: impl FnMut(&[u8], bool)) {
+        for place in &self.places {
+            let mut field = |source: Source, wanted: &[u8]| {
+                source.each(subject, |name, value| {
+                    if name == wanted || source.is_alias(name, wanted) {
+                        visit(&source.decode(value), name != wanted);
+                    }
+                });
+            };
+            match place {
+                Place::Header(name) => field(Source::Header, name.as_ref()),
+                Place::Query(name) => field(Source::Query, name.as_bytes()),
+                Place::MediaType { media_type, parameter } => {
+                    let lines = [ACCEPT, CONTENT_TYPE].map(|name| subject.headers.get_all(name));
+                    let listed = lines.into_iter().flatten().flat_map(|it| items(it.as_bytes()));
+                    for value in listed.flat_map(|item| parameters(item, media_type, parameter)) {
+                        visit(value, false);
+                    }
+                }
+                Place::Segment(index) => {
+                    if let Some(text) =
+                        Segments::of_path(path).nth(*index).filter(|it| !it.is_empty())
+                    {
+                        visit(decode(text).as_bytes(), false);
+                    }
+                }
             }
         }
     }
 }
 
-fn parameter_of<'a>(item: &'a [u8], media_type: &str, name: &str) -> Option<&'a [u8]> {
+/// The values of one parameter, if `item` is of this media type.
+fn parameters<'a>(item: &'a [u8], media_type: &str, name: &str) -> impl Iterator<Item = &'a [u8]> {
     let mut parts = item.split(|&byte| byte == b';');
-    let own = parts.next()?.trim_ascii();
+    let own = parts.next().unwrap_or_default().trim_ascii();
     let is_covered = match media_type.strip_suffix('*') {
+        Some("*/") => true,
         Some(start) => {
-            start == "*/" || own.get(..start.len())?.eq_ignore_ascii_case(start.as_bytes())
+            own.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start.as_bytes()))
         }
         None => own.eq_ignore_ascii_case(media_type.as_bytes()),
     };
-    let (_, value) = parts.map(pair).find(|(key, _)| key.eq_ignore_ascii_case(name.as_bytes()))?;
-    is_covered.then_some(value)
+    parts.map(pair).filter_map(move |(key, value)| {
+        (is_covered && key.eq_ignore_ascii_case(name.as_bytes())).then_some(value)
+    })
 }
 
 /// Whatever stands before the first digit is passed over, as in `v2`.

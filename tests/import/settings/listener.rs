@@ -70,6 +70,15 @@ async fn forwarding_headers_are_believed_from_the_same_proxies() {
 }
 
 #[tokio::test]
+async fn the_family_of_forwarding_headers_is_named_where_only_one_was_read() {
+    let servlet = "zuul.routes.a.url=http://127.0.0.1:9\nserver.forward-headers-strategy";
+    for (strategy, family) in [("native", json!("x-forwarded")), ("framework", json!(null))] {
+        let spring = Spring::default().file("a.properties", format!("{servlet}={strategy}"));
+        assert_eq!(spring.import().await.config()["listeners"]["web"]["trusted_headers"], family);
+    }
+}
+
+#[tokio::test]
 async fn headers_that_were_turned_off_or_hop_by_hop_go_no_further() {
     let backend = Backend::fixed(200, &[("x-hop", "1")], "").await;
     let properties = "

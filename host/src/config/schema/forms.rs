@@ -9,7 +9,7 @@ use super::lenient::{NUMBER, any_case};
 use crate::config::{
     Allowed, Balance, Bind, Ceiling, Certificate, Destination, Filter, HashKey, List, Match,
     MediaRange, Member, Method, Moment, NameServer, Network, Period, ProxyUrl, RedisUrl, ServerUrl,
-    Share, Size, SkipDefaults, Statuses, Switch, Template, To, Upstream, ValueMatch,
+    Share, Size, SkipDefaults, Statuses, Switch, Template, To, TrustedHeader, Upstream, ValueMatch,
 };
 
 /// An entry of `upstreams`. Unlike `upstream_defaults`, it needs servers.
@@ -63,6 +63,13 @@ schemas! {
     Network: text(
         "an IP address, or a network such as 10.0.0.0/8",
         format!(r"^({IPV4}|{IPV6})(/\d{{1,3}})?$"),
+    );
+    TrustedHeader: with(
+        text(
+            "`x-forwarded`, `forwarded`, `x-real-ip` or one header such as `x-forwarded-for`",
+            any_case(r"forwarded|x-real-ip|x-forwarded(-[\w-]+)?"),
+        ),
+        json!({ "examples": ["x-forwarded", "forwarded", "x-forwarded-for", "x-forwarded-proto"] }),
     );
     NameServer: text("IP or IP:PORT", format!(r"^({IPV6}|({IPV4}|\[{IPV6}\])(:\d{{1,5}})?)$"));
     Bind: text(

@@ -103,7 +103,8 @@ fn when(conditions: &str) -> Result<Conditions, crate::config::Error> {
 
 #[test]
 fn when_holds_for_any_reading_and_only_the_real_method() {
-    let holds = |conditions, text| when(conditions).unwrap().hold(&Request::new(text).subject());
+    let holds =
+        |conditions, text| when(conditions).unwrap().hold(&Request::new(text).subject()).unwrap();
     for path in ["/admin/x", "//admin", "/admin%2Fx", "/admin;v", "/x/../admin"] {
         assert!(holds("path: /admin/**", path), "{path}");
     }
