@@ -1,5 +1,7 @@
 //! Config files, through the command line.
 
+mod warnings;
+
 use crate::support::*;
 
 #[tokio::test]
@@ -125,6 +127,14 @@ async fn a_file_loads_as_editors_save_it() {
         gateway.send(get("/").header("x-version", "2")).await.assert_status(200);
         assert_eq!(gateway.access("/").await["route"], "2");
     }
+}
+
+#[tokio::test]
+async fn an_alias_takes_the_latest_anchor_of_its_name() {
+    let yaml = "
+        x-texts: [&a first, &a second, &b other]
+        routes: [{ filters: [respond: { body: *a }] }]";
+    assert_eq!(Gateway::start(yaml).await.get("/").await.text(), "second");
 }
 
 #[tokio::test]

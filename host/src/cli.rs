@@ -5,11 +5,11 @@ mod explain;
 
 use std::{
     io::{self, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::ExitCode,
 };
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{
@@ -37,7 +37,12 @@ enum Command {
         watch: bool,
     },
     /// Load a config with its plugins and their settings, without binding
-    Check { file: PathBuf },
+    Check {
+        file: PathBuf,
+        /// Fail if there is any warning
+        #[arg(long)]
+        strict: bool,
+    },
     /// Show which route a request takes, why earlier ones do not match, its filters and its upstream
     Explain(explain::Options),
     /// Print the JSON Schema of the config, for editors
@@ -79,9 +84,7 @@ async fn execute(command: Command) -> Result<ExitCode> {
         Command::Demo(options) => demo::run(&options).await,
         Command::Run { file, watch } => server::run(move || config::load(&file), watch).await,
         Command::Explain(options) => explain::run(&options).await,
-        Command::Check { file } => Generation::first(config::load(&file)?)
-            .await
-            .map(|_| println!("{}: ok", file.display())),
+        Command::Check { file, strict } => check(&file, strict).await,
         Command::Schema => {
             let schema = config::schema(filter::bundled_names());
             Ok(writeln!(io::stdout(), "{schema:#}")?)
@@ -95,4 +98,12 @@ async fn execute(command: Command) -> Result<ExitCode> {
         }
     };
     done.map(|()| ExitCode::SUCCESS)
+}
+
+async fn check(file: &Path, strict: bool) -> Result<()> {
+    let count = Generation::first(config::load(file)?).await?.warnings.len();
+    let (file, plural) = (file.display(), if count == 1 { "" } else { "s" });
+    ensure!(!strict || count == 0, "{file}: {count} warning{plural}, and --strict allows none");
+    println!("{file}: ok");
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! The operator's YAML as plain, checked data. It knows nothing of the request path.
 
 mod advice;
+mod budget;
 mod check;
 mod compress;
 mod de;
@@ -10,9 +11,9 @@ mod files;
 mod forms;
 mod listener;
 mod load;
-mod locate;
 mod observe;
 mod origin;
+mod place;
 mod plugin;
 mod quic;
 mod resilience;
@@ -42,7 +43,7 @@ use serde::{Deserialize, Serialize};
 pub use compress::*;
 pub use error::{Error, Errors, did_you_mean};
 pub use listener::*;
-pub use load::{load, load_text, read};
+pub use load::{check_yaml, load, load_text, read};
 pub use observe::*;
 pub use origin::Origin;
 pub use plugin::*;
@@ -96,6 +97,24 @@ pub struct Config {
     pub files: Vec<std::path::PathBuf>,
     #[serde(skip)]
     pub origin: Origin,
+}
+
+impl Config {
+    /// The default filters, and those of each route.
+    pub fn all_filters(&self) -> impl Iterator<Item = &Filter> {
+        self.default_filters.iter().chain(self.routes.iter().flat_map(|route| &route.filters))
+    }
+
+    /// The defaults, which serve each URL in `to`, and then the named ones.
+    fn all_upstreams(&self) -> impl Iterator<Item = &Upstream> {
+        [&self.upstream_defaults].into_iter().chain(self.upstreams.values())
+    }
+
+    /// The `tls` sections of the upstreams and the store.
+    fn outbound_tls(&self) -> impl Iterator<Item = (&UpstreamTls, Origin)> {
+        let upstreams = self.all_upstreams().map(|it| (&it.tls, it.origin.key("tls")));
+        upstreams.chain(self.store.iter().map(|it| (&it.tls, it.origin.key("tls"))))
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]

@@ -13,6 +13,7 @@ mod security;
 mod server;
 mod services;
 mod status;
+mod summary;
 mod text;
 mod zuul;
 
@@ -27,6 +28,7 @@ use anyhow::{Result, ensure};
 use draft::Draft;
 use property::Property;
 use report::{Loss, Report};
+use summary::Summary;
 
 /// Apart from 1, for a file that cannot be read, and 2, for a wrong command line.
 const PARTIAL: u8 = 3;
@@ -69,7 +71,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     }
     input.placeholders.explain(&import.draft.outline().to_string(), &mut import.report);
     let Import { draft, report, .. } = import;
-    let summary = report.summarise(&draft);
+    let summary = Summary::new(&report, &draft);
     io::stdout().write_all(draft.write(&input.describe(), &report).as_bytes())?;
     eprint!("{summary}");
     Ok(if summary.is_complete() { ExitCode::SUCCESS } else { ExitCode::from(PARTIAL) })

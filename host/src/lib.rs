@@ -16,6 +16,7 @@ mod exchange;
 mod explain;
 mod filter;
 mod import;
+mod input;
 mod listener;
 mod observe;
 mod pool;

@@ -25,7 +25,6 @@ use crate::{
     config::{self, Config},
     exchange::Entrance,
     observe::listeners,
-    transport,
 };
 use capacity::Capacity;
 pub use capacity::Place;
@@ -56,7 +55,6 @@ impl Listener {
         listener: &config::Listener,
         config: &Config,
     ) -> Result<Self, config::Error> {
-        transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
         let tls = tls::acceptor(listener)?;

@@ -9,6 +9,7 @@ mod host;
 mod index;
 mod pattern;
 mod readings;
+mod size;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -25,7 +26,9 @@ pub use conditions::Conditions;
 use conditions::Facts;
 use guards::Guards;
 use index::Index;
+pub use pattern::SharedRegexes;
 use readings::Reading;
+pub use size::check_size;
 
 /// A request, as far as conditions can see it.
 #[derive(Debug, Clone, Copy)]

@@ -1,6 +1,7 @@
 //! Runs a gateway: start, reloads and shutdown.
 
 mod accept;
+mod certificates;
 mod generation;
 mod posts;
 mod warm_up;
@@ -81,7 +82,7 @@ struct Gateway {
 
 impl Gateway {
     async fn start(generation: Generation) -> Result<Self> {
-        let Generation { foundation, config, listeners, proxy, store } = generation;
+        let Generation { foundation, config, listeners, proxy, store, .. } = generation;
         let proxy = Arc::new(arc_swap::ArcSwap::new(proxy));
         let workers = Arc::new(Workers::start(foundation.workers, proxy.clone())?);
         let mut posts = Posts::new(config.runtime.accept, workers.clone())?;

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
-use crate::{compiled, project, python, wasm};
+use crate::{compiled, fuzz, project, python, wasm};
 
 const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("git", "git"),
@@ -22,6 +22,9 @@ const PYTHON_PACKAGES: &[&str] = &["ruff==0.17.8"];
 
 /// Not among the crate groups, because it has no native tests to run.
 const ENVOY_FILTER: &[&str] = &["--manifest-path", "xtask/envoy-filter/Cargo.toml"];
+
+/// Nor has this. It includes the host's parsers by path, so it does not build the host again.
+const FUZZ: &[&str] = &["--manifest-path", fuzz::MANIFEST];
 
 pub fn run() -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
@@ -54,15 +57,19 @@ fn install_component(subcommand: &str, component: &str) -> Result<()> {
 }
 
 fn rustfmt() -> Result<()> {
-    command::all(["Cargo.toml", "plugins/Cargo.toml", "xtask/envoy-filter/Cargo.toml"].map(
-        |manifest| {
-            command::cargo().args(["fmt", "--all", "--check", "--manifest-path", manifest]).run()
-        },
-    ))
+    command::all(
+        ["Cargo.toml", "plugins/Cargo.toml", "xtask/envoy-filter/Cargo.toml", fuzz::MANIFEST].map(
+            |manifest| {
+                command::cargo()
+                    .args(["fmt", "--all", "--check", "--manifest-path", manifest])
+                    .run()
+            },
+        ),
+    )
 }
 
 fn clippy() -> Result<()> {
-    command::all(project::CRATE_GROUPS.iter().chain([&ENVOY_FILTER]).map(|group| {
+    command::all(project::CRATE_GROUPS.iter().chain([&ENVOY_FILTER, &FUZZ]).map(|group| {
         command::cargo()
             .args(["clippy", "--locked", "--all-targets"])
             .args(*group)

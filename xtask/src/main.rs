@@ -5,6 +5,7 @@ mod bench;
 mod command;
 mod compiled;
 mod debian;
+mod fuzz;
 mod lint;
 mod package;
 mod plugins;
@@ -45,6 +46,8 @@ enum Task {
     Bench(bench::Options),
     /// Check every response, and for leaks, under mixed traffic and faults
     Soak(soak::Options),
+    /// Fuzz the parsers, one after another
+    Fuzz(fuzz::Options),
 }
 
 fn main() -> ExitCode {
@@ -56,6 +59,7 @@ fn main() -> ExitCode {
         #[cfg(target_os = "linux")]
         Task::Bench(options) => bench::run(&options),
         Task::Soak(options) => soak::run(&options),
+        Task::Fuzz(options) => fuzz::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

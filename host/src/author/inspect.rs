@@ -1,15 +1,18 @@
 //! `witgate plugin inspect`.
 
-use std::{fs, path::Path};
+use std::path::Path;
 
 use anyhow::{Context, Result};
 
 use super::rig::{Rig, Trial};
-use crate::filter::Wasm;
+use crate::{config, filter::Wasm, input};
 
 pub async fn run(file: &Path, settings: &str) -> Result<()> {
+    config::check_yaml(settings)
+        .map_err(|why| anyhow::anyhow!("--settings is not valid YAML: {why}"))?;
     let settings = serde_yaml::from_str(settings).context("--settings is not valid YAML")?;
-    let bytes = fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
+    let bytes = input::read(file, input::PLUGIN)
+        .with_context(|| format!("cannot read {}", file.display()))?;
     let wasm = Wasm::new(&bytes);
     println!("size:      {} bytes\nsha256:    {}", bytes.len(), wasm.sha256);
     let rig = Rig::new("plugin", file)?;

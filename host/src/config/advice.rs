@@ -1,5 +1,9 @@
 //! Things that load, and are almost certainly not what was meant.
 
+mod exposure;
+mod nulls;
+mod paths;
+
 use std::collections::HashMap;
 
 use serde_json::Value;
@@ -9,8 +13,7 @@ use super::{Config, Error, List, Match, Origin};
 impl Config {
     pub fn warnings(&self) -> Vec<Error> {
         let mut warnings = self.shadowed_routes();
-        let filters = self.routes.iter().flat_map(|route| &route.filters);
-        for filter in self.default_filters.iter().chain(filters) {
+        for filter in self.all_filters() {
             unreplaced_variables(&filter.settings, &filter.settings_origin, &mut warnings);
         }
         for route in self.routes.iter().filter(|route| route.to.is_none()) {
@@ -18,6 +21,9 @@ impl Config {
             let advice = "is empty; name an upstream or a URL, or remove it if a filter answers";
             warnings.extend(to.node().map(|_| to.error(advice)));
         }
+        paths::find(self, &mut warnings);
+        nulls::find(self, &mut warnings);
+        exposure::find(self, &mut warnings);
         warnings
     }
 
@@ -42,7 +48,7 @@ impl Config {
                 paths.iter().map(taken_by).collect::<Option<Vec<_>>>().as_deref()
             {
                 let message = format!(
-                    "is never reached, since the first match wins and `{first}` comes earlier"
+                    "is never reached, since the first match wins and `{first:.200}` comes earlier"
                 );
                 warnings.push(route.origin.error(message));
             }

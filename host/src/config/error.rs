@@ -4,15 +4,18 @@ use std::fmt;
 
 use super::Origin;
 
-/// Each line number costs a pass over the file, and nobody reads further.
+/// Each costs a search for its line and for secrets, and nobody reads further.
 const MAX_SHOWN: usize = 20;
+/// Comparing two names takes the product of their lengths.
+const MAX_SUGGESTED_LENGTH: usize = 256;
 
 /// Shown as `FILE:LINE: KEY.PATH: MESSAGE`, with no secret in it.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Error {
     pub(super) origin: Origin,
     /// Set when there is no key path to find the line by.
     pub(super) line: Option<usize>,
+    /// May hold secrets, which are hidden when it is shown.
     pub(super) message: String,
 }
 
@@ -24,10 +27,18 @@ impl fmt::Display for Error {
                 None => write!(f, "{file}: ")?,
             }
         }
+        let message = self.origin.redact(&self.message);
+        let hint = self.origin.unquoted_braces().unwrap_or_default();
         match self.origin.key_path().as_str() {
-            "" => f.write_str(&self.message),
-            path => write!(f, "{path}: {}", self.message),
+            "" => write!(f, "{message}{hint}"),
+            path => write!(f, "{path}: {message}{hint}"),
         }
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 
@@ -61,6 +72,7 @@ pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str
     let tolerance = name.chars().count().div_ceil(3);
     candidates
         .into_iter()
+        .filter(|known| name.len().max(known.len()) <= MAX_SUGGESTED_LENGTH)
         .map(|known| (strsim::osa_distance(&name, &known.to_lowercase()), known))
         .filter(|(distance, _)| *distance <= tolerance)
         .min_by_key(|(distance, _)| *distance)

@@ -2,59 +2,85 @@
 
 use std::{
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, OnceLock},
 };
 
 use super::{
     Error, Errors, Origin,
+    budget::{Budget, MAX_FILES},
     origin::Source,
     secrets::{Env, Secrets},
     text,
     tree::{Node, Step},
     yaml,
 };
+use crate::input;
 
-pub(super) fn open(path: &Path, secrets: &Arc<Secrets>, env: Env) -> Result<Origin, Errors> {
-    parse(path, text::read(path), secrets, env)
+/// In one file. Each keeps a copy of its key path.
+const MAX_FAULTS: usize = 100;
+
+/// What the files of one configuration share.
+pub(super) struct Files<'a> {
+    pub secrets: Arc<Secrets>,
+    pub budget: Budget,
+    env: Env<'a>,
 }
 
-/// Parses what was read from one file, applies its merge keys and replaces its references.
-pub(super) fn parse(
-    path: &Path,
-    content: Result<String, text::Unreadable>,
-    secrets: &Arc<Secrets>,
-    env: Env,
-) -> Result<Origin, Errors> {
-    let name = secrets.redact(&path.display().to_string());
-    let directory = path.parent().unwrap_or(Path::new(""));
-    let origin = |text, root| {
-        let (name, directory, secrets) = (name.clone(), directory.to_owned(), secrets.clone());
-        Origin::root(Source { name, directory, text, root, secrets })
-    };
-    let unparsed = |(line, message)| Error { line, message, origin: origin("".into(), Node::Null) };
-
-    let text = content.map_err(|why| unparsed((why.line, why.reason)))?;
-    let mut root = yaml::parse(&text).map_err(|error| unparsed(yaml::explain(&error, &text)))?;
-    let mut faults: Vec<(Vec<Step>, String)> = Vec::new();
-    root.walk(&mut Vec::new(), &mut |node, path| {
-        faults.extend(node.apply_merge_key().err().map(|reason| (path.to_vec(), reason.into())));
-    });
-    if let Node::Map(entries) = &mut root {
-        entries.retain(|key, _| !key.starts_with("x-"));
+impl<'a> Files<'a> {
+    pub fn new(env: Env<'a>) -> Self {
+        Self { secrets: Arc::default(), budget: Budget::default(), env }
     }
-    root.walk(&mut Vec::new(), &mut |node, path| {
-        let fault = secrets.substitute(node, directory, env).err();
-        faults.extend(fault.map(|reason| (path.to_vec(), reason)));
-    });
 
-    let file = origin(text, root);
-    if faults.is_empty() {
-        return Ok(file);
+    pub fn open(&self, path: &Path) -> Result<Origin, Errors> {
+        self.parse(path, text::read(path, input::CONFIG, &self.budget))
     }
-    Err(Errors(faults.into_iter().map(|(path, reason)| file.join(path).error(reason)).collect()))
+
+    /// Parses what was read from one file, applies its merge keys and replaces its references.
+    pub fn parse(
+        &self,
+        path: &Path,
+        content: Result<String, text::Unreadable>,
+    ) -> Result<Origin, Errors> {
+        let Self { secrets, budget, env } = self;
+        let name = secrets.redact(&path.display().to_string());
+        let directory = path.parent().unwrap_or(Path::new(""));
+        let origin = |text, root| {
+            let (directory, secrets) = (directory.to_owned(), secrets.clone());
+            let name = name.clone();
+            Origin::root(Source { name, directory, text, root, secrets, written: OnceLock::new() })
+        };
+        let unparsed =
+            |line, message| Error { line, message, origin: origin("".into(), Node::Null) };
+
+        let text = content.map_err(|why| unparsed(why.line, why.reason))?;
+        let mut root = yaml::parse(&text, budget)
+            .map_err(|error| unparsed(Some(error.line()), error.explain(&text)))?
+            .expand();
+        let mut faults: Vec<(Vec<Step>, String)> = Vec::new();
+        root.walk(&mut Vec::new(), &mut |node, path| {
+            let fault = node.apply_merge_key().err().filter(|_| faults.len() < MAX_FAULTS);
+            faults.extend(fault.map(|reason| (path.to_vec(), reason.into())));
+        });
+        if let Node::Map(entries) = &mut root {
+            entries.retain(|key, _| !key.starts_with("x-"));
+        }
+        root.walk(&mut Vec::new(), &mut |node, path| {
+            if faults.len() < MAX_FAULTS && !budget.is_spent() {
+                let fault = secrets.substitute(node, directory, env, budget).err();
+                faults.extend(fault.map(|reason| (path.to_vec(), reason)));
+            }
+        });
+
+        let file = origin(text, root);
+        if faults.is_empty() {
+            return Ok(file);
+        }
+        let errors = faults.into_iter().map(|(path, reason)| file.join(path).error(reason));
+        Err(Errors(errors.collect()))
+    }
 }
 
-/// The files that an `include` pattern names, in name order.
+/// The files that an `include` pattern names, in name order. It stops once they are too many.
 pub(super) fn matching(pattern: &str, origin: &Origin) -> Result<Vec<PathBuf>, Error> {
     if !pattern.contains(['*', '?', '[']) {
         let path = origin.directory().join(pattern);
@@ -67,10 +93,15 @@ pub(super) fn matching(pattern: &str, origin: &Origin) -> Result<Vec<PathBuf>, E
     let directory = glob::Pattern::escape(&origin.directory().to_string_lossy());
     let mut paths = glob::glob(&Path::new(&directory).join(pattern).to_string_lossy())
         .map_err(|error| origin.error(format_args!("`{pattern}` is not a glob: {}", error.msg)))?
+        // Editors keep lock and swap files under hidden names.
+        .filter(|found| {
+            found.as_ref().map_or(true, |path| {
+                !path.is_dir() && (!is_hidden(path) || is_hidden(Path::new(pattern)))
+            })
+        })
+        .take(MAX_FILES + 1)
         .collect::<Result<Vec<_>, _>>()
         .map_err(|error| origin.error(error))?;
-    // Editors keep lock and swap files under hidden names.
-    paths.retain(|path| !path.is_dir() && (!is_hidden(path) || is_hidden(Path::new(pattern))));
     paths.sort();
     Ok(paths)
 }

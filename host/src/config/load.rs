@@ -1,16 +1,19 @@
 //! Builds one `Config` from a file and those it includes.
 
-use std::{collections::HashSet, path::Path, sync::Arc};
+use std::{collections::HashSet, path::Path};
 
 use indexmap::IndexMap;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{
-    Bind, Certificate, Config, Destination, Error, Errors, Filter, Listener, Origin, Place, Plugin,
-    Route, ServerUrl, Upstream, check, de, did_you_mean, files,
-    secrets::{Env, Secrets},
-    text,
+    Bind, Config, Destination, Error, Errors, Origin, Plugin, Route, ServerUrl,
+    budget::{Budget, Extent},
+    check, de, did_you_mean,
+    files::{self, Files},
+    place::{place_filters, place_listener, place_upstream, place_url},
+    secrets::Env,
     tree::Node,
+    yaml,
 };
 
 /// What an included file may hold.
@@ -23,62 +26,65 @@ pub fn load(path: &Path) -> Result<Config, Errors> {
 
 /// The same for a configuration that is in no file. Errors call it `name`.
 pub fn load_text(name: &str, text: &str) -> Result<Config, Errors> {
-    assemble(Path::new(name), Ok(text.to_owned()), &|name| std::env::var_os(name))
+    let (path, files) = (Path::new(name), Files::new(&|name| std::env::var_os(name)));
+    assemble(path, files.parse(path, Ok(text.to_owned()))?, &files)
 }
 
 /// Reads any other file by the same rules, and with the same errors.
 pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Origin), Errors> {
-    let file = files::open(path, &Arc::default(), &|name| std::env::var_os(name))?;
+    let file = Files::new(&|name| std::env::var_os(name)).open(path)?;
     Ok((de::read(file.node().unwrap_or(&Node::Null), &file)?, file))
 }
 
-pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
-    assemble(path, text::read(path), env)
+/// Whether a text is YAML within the limits of a config.
+pub fn check_yaml(text: &str) -> Result<(), String> {
+    yaml::parse(text, &Budget::default()).map(drop).map_err(|error| error.explain(text))
 }
 
-fn assemble(
-    path: &Path,
-    content: Result<String, text::Unreadable>,
-    env: Env,
-) -> Result<Config, Errors> {
-    let secrets = Arc::<Secrets>::default();
-    let main = files::parse(path, content, &secrets, env)?;
-    let mut loader = Loader::default();
-    loader.main_file(&main);
+pub(super) fn load_with(path: &Path, env: Env) -> Result<Config, Errors> {
+    let files = Files::new(env);
+    assemble(path, files.open(path)?, &files)
+}
 
-    // A file counts once, however many patterns match it.
-    let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let mut seen = HashSet::from([identity(path)]);
-    for (index, pattern) in loader.config.include.clone().iter().enumerate() {
-        let paths = loader.keep(files::matching(pattern, &main.key("include").item(index)));
-        for path in paths.iter().flatten().filter(|path| seen.insert(identity(path))) {
-            match files::open(path, &secrets, env) {
-                Ok(file) => loader.included_file(&file),
-                Err(errors) => loader.errors.extend(errors.0),
-            }
-        }
-    }
+fn assemble(path: &Path, main: Origin, files: &Files) -> Result<Config, Errors> {
+    let mut loader = Loader::new(&files.budget);
+    loader.main_file(&main);
+    loader.includes(path, &main, files);
 
     let Loader { mut config, mut errors, .. } = loader;
     // An item that failed to load would make every mention of it look dangling.
     if errors.is_empty() {
         errors = check::all(&config, &main);
     }
-    config.files = secrets.files.read().iter().cloned().chain([path.to_owned()]).collect();
+    config.files = files.secrets.files.read().keys().cloned().chain([path.to_owned()]).collect();
     config.origin = main;
     config.routes.sort_by_key(|route| route.order);
     if errors.is_empty() { Ok(config) } else { Err(Errors(errors)) }
 }
 
 /// Reads item by item, so that one mistake does not hide the next.
-#[derive(Default)]
-struct Loader {
+struct Loader<'a> {
     config: Config,
     upstream_defaults: Node,
+    /// Those in `to`, each of which becomes an upstream.
+    urls: HashSet<ServerUrl>,
+    budget: &'a Budget,
     errors: Vec<Error>,
 }
 
-impl Loader {
+impl<'a> Loader<'a> {
+    fn new(budget: &'a Budget) -> Self {
+        let (config, upstream_defaults, urls, errors) = Default::default();
+        Self { config, upstream_defaults, urls, budget, errors }
+    }
+
+    /// Counts what the item at `origin` inherits.
+    fn spend(&mut self, extent: Extent, origin: &Origin) {
+        if !self.budget.is_spent() {
+            self.keep(self.budget.spend(extent).map_err(|why| origin.error(why)));
+        }
+    }
+
     fn keep<T>(&mut self, result: Result<T, Error>) -> Option<T> {
         result.map_err(|error| self.errors.push(error)).ok()
     }
@@ -132,6 +138,27 @@ impl Loader {
         self.includable_sections(file);
     }
 
+    fn includes(&mut self, path: &Path, main: &Origin, files: &Files) {
+        // A file counts once, however many patterns match it.
+        let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let mut seen = HashSet::from([identity(path)]);
+        for (index, pattern) in self.config.include.clone().iter().enumerate() {
+            if self.budget.is_spent() {
+                return;
+            }
+            let origin = main.key("include").item(index);
+            let paths = self.keep(files::matching(pattern, &origin)).unwrap_or_default();
+            self.keep(self.budget.spend_files(paths.len().max(1)).map_err(|why| origin.error(why)));
+            let paths = paths.iter().take_while(|_| !files.budget.is_spent());
+            for path in paths.filter(|path| seen.insert(identity(path))) {
+                match files.open(path) {
+                    Ok(file) => self.included_file(&file),
+                    Err(errors) => self.errors.extend(errors.0),
+                }
+            }
+        }
+    }
+
     fn included_file(&mut self, file: &Origin) {
         if let Some(Node::List(_)) = file.node() {
             return self.routes(file);
@@ -155,6 +182,10 @@ impl Loader {
 
     fn upstreams(&mut self, section: &Origin) {
         for (name, origin) in self.entries(section) {
+            self.spend(self.upstream_defaults.extent(), &origin);
+            if self.budget.is_spent() {
+                return;
+            }
             let mut node = origin.node().cloned().unwrap_or_default();
             node.inherit(&self.upstream_defaults);
             if let Some(first) = self.config.upstreams.get(&name) {
@@ -181,12 +212,19 @@ impl Loader {
     fn routes(&mut self, section: &Origin) {
         let count = self.read::<Vec<IgnoredAny>>(section).map_or(0, |items| items.len());
         for origin in (0..count).map(|index| section.index(index)) {
+            self.spend(Extent { values: self.config.default_filters.len(), text: 0 }, &origin);
+            if self.budget.is_spent() {
+                return;
+            }
             if origin.node().is_none_or(Node::is_empty) {
                 self.errors.push(origin.error("this route is empty"));
             } else if let Some(mut route) = self.read::<Route>(&origin) {
                 for (destination, _) in route.to.iter_mut().flat_map(|to| &mut to.0) {
                     if let Destination::Url(url) = destination {
                         place_url(url, &origin);
+                        if !self.budget.is_spent() && self.urls.insert(url.clone()) {
+                            self.spend(self.upstream_defaults.extent(), &origin);
+                        }
                     }
                 }
                 if route.name.is_empty() {
@@ -196,56 +234,5 @@ impl Loader {
                 self.config.routes.push(Route { origin, ..route });
             }
         }
-    }
-}
-
-fn place_filters(filters: &mut [Filter], list: &Origin) {
-    for (index, filter) in filters.iter_mut().enumerate() {
-        filter.origin = list.index(index);
-        filter.settings_origin = filter.origin.key(&filter.plugin);
-    }
-}
-
-fn place_listener(mut listener: Listener, origin: Origin) -> Listener {
-    let mut paths = Vec::new();
-    for bind in &mut listener.bind.0 {
-        if let Bind::Unix(path) = bind {
-            paths.push(path);
-        }
-    }
-    for certificate in &mut listener.tls.0 {
-        if let Certificate::Files { cert, key } = certificate {
-            paths.extend([cert, key]);
-        }
-    }
-    paths.extend(listener.client_auth.as_mut().map(|auth| &mut auth.ca));
-    for path in paths {
-        *path = origin.directory().join(&path);
-    }
-    Listener { origin, ..listener }
-}
-
-/// An inherited path is relative to the file that has the defaults.
-fn place_upstream(mut upstream: Upstream, origin: Origin, defaults: &Origin) -> Upstream {
-    let Upstream { servers, tls, dns, quic, .. } = &mut upstream;
-    servers.0.iter_mut().for_each(|member| place_url(&mut member.url, &origin));
-    let paths = [
-        ("tls", "ca", &mut tls.ca),
-        ("tls", "cert", &mut tls.cert),
-        ("tls", "key", &mut tls.key),
-        ("dns", "hosts_file", &mut dns.hosts_file),
-        ("quic", "qlog_dir", &mut quic.qlog_dir),
-    ];
-    for (section, key, path) in paths {
-        let named_in =
-            if origin.key(section).key(key).node().is_some() { &origin } else { defaults };
-        *path = path.take().map(|path| named_in.directory().join(path));
-    }
-    Upstream { origin, ..upstream }
-}
-
-fn place_url(url: &mut ServerUrl, origin: &Origin) {
-    if let Place::Unix(path) = &mut url.place {
-        *path = origin.directory().join(&path);
     }
 }

@@ -3,13 +3,15 @@
 use std::{
     fmt::{self, Display},
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, OnceLock},
 };
 
 use super::{
-    Error, locate,
+    Error,
+    budget::Budget,
     secrets::Secrets,
-    tree::{Kind, Node, Step},
+    tree::{self, Kind, Node, Step},
+    yaml::{self, Written},
 };
 
 /// One file of a configuration.
@@ -21,13 +23,21 @@ pub(super) struct Source {
     /// With merge keys applied and references replaced.
     pub root: Node,
     pub secrets: Arc<Secrets>,
+    /// Parsed again when a message first needs a line, so that a clean config does not keep it.
+    pub written: OnceLock<Option<Arc<Written>>>,
 }
 
 /// A file and a key path in it. All origins are equal, so that sections compare by content.
 #[derive(Clone, Default)]
 pub struct Origin {
     source: Option<Arc<Source>>,
-    path: Arc<[Step]>,
+    last: Option<Arc<Link>>,
+}
+
+/// The end of a key path. Siblings share the rest, so an origin is small however deep it lies.
+struct Link {
+    parent: Option<Arc<Link>>,
+    step: Step,
 }
 
 impl PartialEq for Origin {
@@ -44,7 +54,7 @@ impl fmt::Debug for Origin {
 
 impl Origin {
     pub(super) fn root(source: Source) -> Self {
-        Self { source: Some(Arc::new(source)), path: Arc::default() }
+        Self { source: Some(Arc::new(source)), last: None }
     }
 
     pub fn key(&self, key: &str) -> Self {
@@ -61,14 +71,20 @@ impl Origin {
     }
 
     pub(super) fn join(&self, steps: impl IntoIterator<Item = Step>) -> Self {
-        Self { source: self.source.clone(), path: self.path.iter().cloned().chain(steps).collect() }
+        let link = |parent, step| Some(Arc::new(Link { parent, step }));
+        Self { source: self.source.clone(), last: steps.into_iter().fold(self.last.clone(), link) }
+    }
+
+    fn path(&self) -> Vec<&Step> {
+        let links = std::iter::successors(self.last.as_deref(), |link| link.parent.as_deref());
+        let mut path: Vec<_> = links.map(|link| &link.step).collect();
+        path.reverse();
+        path
     }
 
     /// An error at this place. Secrets in `message` are hidden.
     pub fn error(&self, message: impl Display) -> Error {
-        let message =
-            self.redact(&message.to_string()) + &self.unquoted_braces().unwrap_or_default();
-        Error { origin: self.clone(), line: None, message }
+        Error { origin: self.clone(), line: None, message: message.to_string() }
     }
 
     /// An error in the settings at this place. If `message` starts with a key path, as in
@@ -101,7 +117,7 @@ impl Origin {
     }
 
     pub(super) fn node(&self) -> Option<&Node> {
-        self.source.as_ref()?.root.at(&self.path)
+        follow(&self.source.as_ref()?.root, self.last.as_deref())
     }
 
     /// What relative paths at this place are relative to.
@@ -114,22 +130,20 @@ impl Origin {
     }
 
     pub(super) fn line(&self) -> Option<usize> {
-        locate::line(&self.source.as_ref()?.text, &self.path)
+        let Source { text, written, .. } = &**self.source.as_ref()?;
+        let written = written.get_or_init(|| yaml::parse(text, &Budget::default()).ok());
+        written.as_ref()?.line_of(self.path())
     }
 
     pub(super) fn key_path(&self) -> String {
-        let steps = self.path.iter().enumerate().map(|(at, step)| match step {
-            Step::Key(key) if at == 0 => key.clone(),
-            Step::Key(key) => format!(".{key}"),
-            Step::Index(index) => format!("[{index}]"),
-        });
-        steps.collect()
+        tree::key_path(self.path())
     }
 
     /// To YAML an unquoted `{id}` is a map, so the error is at that map or at its one key.
-    fn unquoted_braces(&self) -> Option<String> {
+    pub(super) fn unquoted_braces(&self) -> Option<String> {
         let source = self.source.as_ref()?;
-        let parent = self.path.split_last().and_then(|(_, parent)| source.root.at(parent));
+        let parent =
+            self.last.as_ref().and_then(|last| follow(&source.root, last.parent.as_deref()));
         [self.node(), parent].into_iter().flatten().find_map(|node| {
             let mut entries = node.entries();
             let (Some((key, Node::Null)), None) = (entries.next(), entries.next()) else {
@@ -138,6 +152,13 @@ impl Origin {
             let written = format!("{{{key}}}");
             source.text.contains(&written).then(|| format!("; quote \"{written}\" if it is text"))
         })
+    }
+}
+
+fn follow<'a>(root: &'a Node, last: Option<&Link>) -> Option<&'a Node> {
+    match last {
+        Some(Link { parent, step }) => follow(root, parent.as_deref())?.child(step),
+        None => Some(root),
     }
 }
 

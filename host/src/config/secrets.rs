@@ -1,19 +1,26 @@
 //! Replaces `${env:}` and `${file:}`, and keeps what they gave out of messages.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     ffi::OsString,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use parking_lot::RwLock;
 
 use super::{
-    Place, ServerUrl, text,
+    Place, ServerUrl,
+    budget::Budget,
+    text,
     tree::{Kind, Node},
 };
+use crate::input;
 
 pub(super) const HIDDEN: &str = "<secret>";
+
+/// Of one value, once its references are replaced.
+const MAX_LENGTH: usize = 4 << 20;
 
 /// Looks up an environment variable.
 pub(super) type Env<'a> = &'a dyn Fn(&str) -> Option<OsString>;
@@ -22,19 +29,29 @@ pub(super) type Env<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 #[derive(Default)]
 pub(super) struct Secrets {
     values: RwLock<HashSet<String>>,
-    /// Those that `${file:}` has read.
-    pub files: RwLock<Vec<PathBuf>>,
+    /// The values as they are, so that one that is used often is spelled out once.
+    known: RwLock<HashSet<String>>,
+    /// What `${file:}` has read. Each is read once, which is all that a pipe allows.
+    pub files: RwLock<HashMap<PathBuf, Arc<str>>>,
 }
 
 impl Secrets {
     /// Replaces the references in a scalar. Files are relative to `directory`.
-    pub fn substitute(&self, node: &mut Node, directory: &Path, env: Env) -> Result<(), String> {
+    pub fn substitute(
+        &self,
+        node: &mut Node,
+        directory: &Path,
+        env: Env,
+        budget: &Budget,
+    ) -> Result<(), String> {
         let Node::Scalar(text, kind) = node else { return Ok(()) };
         let mut done = String::new();
         let mut rest = text.as_str();
         while let Some((before, after)) = rest.split_once("${") {
             done.push_str(before);
-            let Some((source @ ("env" | "file"), after_source)) = after.split_once(':') else {
+            let reference = |source| Some((source, after.strip_prefix(source)?.strip_prefix(':')?));
+            let Some((source, after_source)) = reference("env").or_else(|| reference("file"))
+            else {
                 done.push_str("${");
                 rest = after;
                 continue;
@@ -44,11 +61,7 @@ impl Secrets {
                 .ok_or_else(|| format!("`${{{source}:` has no closing `}}`"))?;
             let value = match source {
                 "env" => variable(argument, env)?,
-                _ => {
-                    let path = directory.join(argument);
-                    self.files.write().push(path.clone());
-                    Substitute::Secret(file(&path)?)
-                }
+                _ => Substitute::Secret(self.file(&directory.join(argument), budget)?),
             };
             match value {
                 Substitute::Default(value) => {
@@ -58,7 +71,13 @@ impl Secrets {
                     }
                 }
                 Substitute::Secret(value) => {
-                    self.remember(&value);
+                    if done.len() + value.len() > MAX_LENGTH {
+                        budget.give_up();
+                        let limit = MAX_LENGTH >> 20;
+                        return Err(format!("its references make it longer than {limit} MiB"));
+                    }
+                    budget.spend_text(value.len())?;
+                    self.remember(&value, budget)?;
                     done.push_str(&value);
                     *kind = Kind::Secret;
                 }
@@ -70,25 +89,43 @@ impl Secrets {
         }
         if *kind == Kind::Secret {
             // A part too short to be recognised alone is still hidden with its surroundings.
-            self.remember(text);
+            self.remember(text, budget)?;
             if let Ok(mut url) = text.parse::<ServerUrl>() {
                 // Logs and metrics show a URL as it is used, not as it was written.
                 if let Place::Unix(path) = &mut url.place {
                     *path = directory.join(&path);
                 }
-                self.remember(&url.to_string());
+                self.remember(&url.to_string(), budget)?;
             }
         }
         Ok(())
     }
 
-    fn remember(&self, value: &str) {
+    fn file(&self, path: &Path, budget: &Budget) -> Result<Arc<str>, String> {
+        if let Some(known) = self.files.read().get(path) {
+            return Ok(known.clone());
+        }
+        budget.spend_files(1)?;
+        let text = text::read(path, input::SECRET, budget)
+            .map_err(|why| format!("`{}` {}", path.display(), why.reason))?;
+        let text = text.strip_suffix("\r\n").or(text.strip_suffix('\n')).unwrap_or(&text);
+        Ok(self.files.write().entry(path.to_owned()).or_insert(text.into()).clone())
+    }
+
+    fn remember(&self, value: &str, budget: &Budget) -> Result<(), String> {
+        if self.known.read().contains(value) {
+            return Ok(());
+        }
+        self.known.write().insert(value.to_owned());
         let escaped = [format!("{value:?}"), serde_json::Value::from(value).to_string()];
         let escaped = escaped.iter().filter_map(|text| text.strip_prefix('"')?.strip_suffix('"'));
         let spellings = escaped.chain([value]).chain(value.lines().map(str::trim));
-        self.values
-            .write()
-            .extend(spellings.filter(|s| !s.is_empty()).map(str::to_ascii_lowercase));
+        let mut values = self.values.write();
+        for spelling in spellings.filter(|it| !it.is_empty()) {
+            budget.spend_text(size_of::<String>() + spelling.len())?;
+            values.insert(spelling.to_ascii_lowercase());
+        }
+        Ok(())
     }
 
     pub fn redact(&self, message: &str) -> String {
@@ -124,7 +161,7 @@ fn is_disclosure(message: &str, start: usize, end: usize) -> bool {
 }
 
 enum Substitute<'a> {
-    Secret(String),
+    Secret(Arc<str>),
     /// Written in the file, so no secret.
     Default(&'a str),
 }
@@ -140,14 +177,9 @@ fn variable<'a>(argument: &'a str, env: Env) -> Result<Substitute<'a>, String> {
     match (env(name).filter(|value| default.is_none() || !value.is_empty()), default) {
         (Some(value), _) => value
             .into_string()
-            .map(Substitute::Secret)
+            .map(|value| Substitute::Secret(value.into()))
             .map_err(|_| format!("the environment variable `{name}` is not valid UTF-8")),
         (None, Some(default)) => Ok(Substitute::Default(default)),
         (None, None) => Err(format!("the environment variable `{name}` is not set")),
     }
-}
-
-fn file(path: &Path) -> Result<String, String> {
-    let text = text::read(path).map_err(|why| format!("`{}` {}", path.display(), why.reason))?;
-    Ok(text.strip_suffix("\r\n").or(text.strip_suffix('\n')).unwrap_or(&text).to_owned())
 }

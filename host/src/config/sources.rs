@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Certificate, Config, UpstreamTls, files};
+use super::{Certificate, Config, Origin, UpstreamTls, files};
 
 /// Differs after an edit in place, a rename over the file, or a swap of a link on the way to it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -26,14 +26,32 @@ impl UpstreamTls {
 }
 
 impl Config {
+    /// Each file of certificates, with the setting that names it. An inherited one comes first
+    /// where it is written.
+    pub fn certificate_files(&self) -> Vec<(&Path, Origin)> {
+        let mut files = Vec::new();
+        for listener in self.listeners.values() {
+            for (index, certificate) in listener.tls.iter().enumerate() {
+                if let Certificate::Files { cert, .. } = certificate {
+                    files.push((&**cert, listener.origin.key("tls").item(index).key("cert")));
+                }
+            }
+            let origin = listener.origin.key("client_auth").key("ca");
+            files.extend(listener.client_auth.as_ref().map(|auth| (&*auth.ca, origin)));
+        }
+        for (tls, origin) in self.outbound_tls() {
+            files.extend(tls.cert.as_deref().map(|path| (path, origin.key("cert"))));
+            files.extend(tls.ca.as_deref().map(|path| (path, origin.key("ca"))));
+        }
+        files
+    }
+
     /// Of the config, what its includes match now, and its secrets, plugins and certificates.
     pub fn stamps(&self) -> BTreeMap<PathBuf, Stamp> {
         let included = self.include.iter().filter_map(|it| files::matching(it, &self.origin).ok());
         let mut paths: Vec<_> = included.flatten().chain(self.files.iter().cloned()).collect();
         paths.extend(self.plugins.values().filter_map(|plugin| plugin.path.clone()));
-        let upstreams = self.upstreams.values().chain([&self.upstream_defaults]);
-        paths.extend(upstreams.flat_map(|upstream| upstream.tls.files().cloned()));
-        paths.extend(self.store.iter().flat_map(|store| store.tls.files().cloned()));
+        paths.extend(self.outbound_tls().flat_map(|(tls, _)| tls.files().cloned()));
         for listener in self.listeners.values() {
             paths.extend(listener.client_auth.iter().map(|auth| auth.ca.clone()));
             for certificate in listener.tls.iter() {

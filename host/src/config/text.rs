@@ -1,12 +1,21 @@
 //! Reads text in the encodings that editors and shells save it in.
 
-use std::path::Path;
+use std::{io::ErrorKind, path::Path};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-pub(super) fn read(path: &Path) -> Result<String, Unreadable> {
-    let bytes = std::fs::read(path)
-        .map_err(|error| Unreadable { line: None, reason: format!("cannot be read: {error}") })?;
+use super::budget::Budget;
+use crate::input::{self, Limit};
+
+pub(super) fn read(path: &Path, limit: Limit, budget: &Budget) -> Result<String, Unreadable> {
+    let unreadable = |cause| Unreadable { line: None, reason: format!("cannot be read: {cause}") };
+    let bytes = input::read(path, limit).map_err(|error| {
+        if matches!(error.kind(), ErrorKind::FileTooLarge | ErrorKind::TimedOut) {
+            budget.give_up();
+        }
+        unreadable(error.to_string())
+    })?;
+    budget.spend_file_bytes(bytes.len()).map_err(unreadable)?;
     decode(&bytes)
 }
 

@@ -2,6 +2,8 @@
 
 use indexmap::IndexMap;
 
+use super::budget::Extent;
+
 pub(super) const MERGE_KEY: &str = "<<";
 
 #[derive(Clone, Default)]
@@ -16,7 +18,7 @@ pub(super) enum Node {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Text,
-    /// Unquoted, and a number or a bool to YAML.
+    /// Unquoted, so it may be a number or a bool.
     Literal,
     /// Had only defaults of `${env:}` put in.
     Defaulted,
@@ -29,6 +31,16 @@ pub(super) enum Kind {
 pub(super) enum Step {
     Key(String),
     Index(usize),
+}
+
+/// As in `routes[0].to`.
+pub(super) fn key_path<'a>(path: impl IntoIterator<Item = &'a Step>) -> String {
+    let steps = path.into_iter().enumerate().map(|(at, step)| match step {
+        Step::Key(key) if at == 0 => key.clone(),
+        Step::Key(key) => format!(".{key}"),
+        Step::Index(index) => format!("[{index}]"),
+    });
+    steps.collect()
 }
 
 impl Node {
@@ -45,10 +57,6 @@ impl Node {
             (Self::List(items), Step::Index(index)) => items.get(*index),
             _ => None,
         }
-    }
-
-    pub fn at(&self, path: &[Step]) -> Option<&Node> {
-        path.iter().try_fold(self, Self::child)
     }
 
     pub fn items(&self) -> &[Node] {
@@ -70,6 +78,17 @@ impl Node {
             Self::List(items) => items.is_empty(),
             Self::Map(entries) => entries.is_empty(),
         }
+    }
+
+    pub fn extent(&self) -> Extent {
+        let text = if let Self::Scalar(text, _) = self { text.len() } else { 0 };
+        let mut extent = Extent { values: 1, text };
+        self.items().iter().for_each(|item| extent += item.extent());
+        for (key, value) in self.entries() {
+            extent += value.extent();
+            extent.text += key.len();
+        }
+        extent
     }
 
     /// Calls `visit` on every node, children first, with its path.

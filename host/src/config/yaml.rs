@@ -1,200 +1,232 @@
-//! Parses YAML into a tree, and explains syntax errors.
+//! Parses YAML, and stops at the first thing that passes a limit.
 
-use std::fmt;
+mod events;
+mod explain;
+mod written;
+
+use std::{collections::HashMap, sync::Arc};
 
 use indexmap::IndexMap;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::tree::{Kind, Node};
+use super::{
+    budget::{Budget, Extent},
+    tree::{self, Kind, Step},
+};
+use events::{Event, Events, Labels, Position};
+pub(super) use written::Written;
+use written::{Content, Entry};
 
-/// The parser gives either a scalar's type or its text, never both, so this takes two passes.
-pub(super) fn parse(text: &str) -> Result<Node, serde_yaml::Error> {
-    let mut root = shape(text)?;
-    Spelling(&mut root).deserialize(serde_yaml::Deserializer::from_str(text))?;
-    Ok(root)
+/// All that walks the tree recurses, and the parser's work on each token grows with the depth.
+pub(super) const MAX_DEPTH: usize = 128;
+const MAX_KEY_LENGTH: usize = 4 << 10;
+/// The parser compares each with all the others before it gives an event.
+const MAX_TAG_DIRECTIVES: usize = 100;
+
+pub(super) struct Malformed {
+    at: Position,
+    message: String,
 }
 
-/// The tree, without the text of numbers and bools.
-pub(super) fn shape(text: &str) -> Result<Node, serde_yaml::Error> {
-    Shape.deserialize(serde_yaml::Deserializer::from_str(text))
-}
-
-struct Shape;
-
-impl<'de> DeserializeSeed<'de> for Shape {
-    type Value = Node;
-
-    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<Node, D::Error> {
-        from.deserialize_any(self)
+impl Malformed {
+    pub fn line(&self) -> usize {
+        self.at.line
     }
 }
 
-macro_rules! literals {
-    ($($visit:ident $type:ty),*) => {$(
-        fn $visit<E>(self, _: $type) -> Result<Node, E> {
-            Ok(Node::Scalar(String::new(), Kind::Literal))
+pub(super) fn parse(text: &str, budget: &Budget) -> Result<Arc<Written>, Malformed> {
+    limit_directives(text)?;
+    let mut parser =
+        Parser { events: Events::new(text), budget, anchors: HashMap::new(), path: Vec::new() };
+    if let (Event::StreamEnd, at) = parser.events.next()? {
+        return Ok(Arc::new(scalar(String::new(), None, at)));
+    }
+    let first = parser.events.next()?;
+    let root = parser.value(first)?;
+    parser.events.next()?;
+    match parser.events.next()? {
+        (Event::StreamEnd, _) => Ok(root),
+        (_, at) => {
+            let message = "a file holds one document; remove this `---`, or use `include`";
+            Err(Malformed { at, message: message.into() })
         }
-    )*};
-}
-
-impl<'de> Visitor<'de> for Shape {
-    type Value = Node;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a value")
-    }
-
-    literals!(visit_bool bool, visit_i64 i64, visit_u64 u64);
-    literals!(visit_i128 i128, visit_u128 u128, visit_f64 f64);
-
-    fn visit_unit<E>(self) -> Result<Node, E> {
-        Ok(Node::Null)
-    }
-
-    fn visit_none<E>(self) -> Result<Node, E> {
-        Ok(Node::Null)
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
-        Ok(Node::Scalar(text.to_owned(), Kind::Text))
-    }
-
-    fn visit_enum<A: de::EnumAccess<'de>>(self, _: A) -> Result<Node, A::Error> {
-        Err(de::Error::custom("tags are not supported; quote a value that starts with `!`"))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Node, A::Error> {
-        let mut items = Vec::new();
-        while let Some(item) = list.next_element_seed(Shape)? {
-            items.push(item);
-        }
-        Ok(Node::List(items))
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
-        let mut entries = IndexMap::new();
-        while let Some(key) = map.next_key_seed(KeyUnless(|key: &str| entries.contains_key(key)))? {
-            entries.insert(key, map.next_value_seed(Shape)?);
-        }
-        Ok(Node::Map(entries))
     }
 }
 
-/// Reads a key, and fails if the test holds. Failing here gives the error the key's own line.
-pub(super) struct KeyUnless<F>(pub F);
-
-impl<'de, F: Fn(&str) -> bool> DeserializeSeed<'de> for KeyUnless<F> {
-    type Value = String;
-
-    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<String, D::Error> {
-        from.deserialize_str(self)
+fn limit_directives(text: &str) -> Result<(), Malformed> {
+    let breaks = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
+    let before = text.match_indices("%TAG").filter_map(|(at, _)| text.get(..at));
+    match before.filter(|before| before.ends_with(breaks)).nth(MAX_TAG_DIRECTIVES) {
+        Some(before) => Err(Malformed {
+            at: Position { line: before.lines().count() + 1, column: 1 },
+            message: format!("there are more than {MAX_TAG_DIRECTIVES} `%TAG` lines"),
+        }),
+        None => Ok(()),
     }
 }
 
-impl<F: Fn(&str) -> bool> Visitor<'_> for KeyUnless<F> {
-    type Value = String;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a key; quote text that starts with `{` or `[`")
-    }
-
-    fn visit_str<E: de::Error>(self, key: &str) -> Result<String, E> {
-        if self.0(key) {
-            return Err(E::custom(format_args!("duplicate key `{key}`")));
-        }
-        Ok(key.to_owned())
-    }
+struct Parser<'a> {
+    events: Events<'a>,
+    budget: &'a Budget,
+    /// `None` until its value has ended.
+    anchors: HashMap<String, Option<Arc<Written>>>,
+    /// To the value that is being read.
+    path: Vec<Step>,
 }
 
-/// Fills in the text of each number and bool.
-struct Spelling<'a>(&'a mut Node);
-
-impl<'de> DeserializeSeed<'de> for Spelling<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
-        match self.0 {
-            Node::Scalar(text, Kind::Literal) => {
-                de::Deserialize::deserialize(from).map(|written| *text = written)
+impl Parser<'_> {
+    fn value(&mut self, (event, at): (Event, Position)) -> Result<Arc<Written>, Malformed> {
+        let (labels, written) = match event {
+            Event::Alias(name) => {
+                let written = self.anchored(&name, at)?;
+                self.admit(written.extent, written.depth, at)?;
+                return Ok(written);
             }
-            Node::List(_) | Node::Map(_) => from.deserialize_any(self),
-            _ => from.deserialize_ignored_any(IgnoredAny).map(drop),
+            Event::Scalar { labels, text, is_plain } => {
+                self.begin(&labels, 0, at)?;
+                let kind = kind(&text, is_plain, &labels);
+                let written = scalar(text, kind, at);
+                self.admit(Extent { values: 0, ..written.extent }, 0, at)?;
+                (labels, written)
+            }
+            Event::ListStart(labels) => {
+                self.begin(&labels, 1, at)?;
+                (labels, self.list(at)?)
+            }
+            Event::MapStart(labels) => {
+                self.begin(&labels, 1, at)?;
+                (labels, self.map(at)?)
+            }
+            _ => return Err(self.mistake(at, "a value is missing")),
+        };
+        let written = Arc::new(written);
+        // Of two anchors with one name, the one that starts later counts.
+        if let Some(slot) = labels.anchor.and_then(|name| self.anchors.get_mut(&name)) {
+            slot.get_or_insert_with(|| written.clone());
+        }
+        Ok(written)
+    }
+
+    fn begin(&mut self, labels: &Labels, depth: usize, at: Position) -> Result<(), Malformed> {
+        let tag = labels.tag.as_deref().unwrap_or_default();
+        if tag.starts_with('!') {
+            return Err(
+                self.mistake(at, "tags are not supported; quote a value that starts with `!`")
+            );
+        }
+        self.anchors.extend(labels.anchor.clone().map(|name| (name, None)));
+        self.admit(Extent { values: 1, text: tag.len() }, depth, at)
+    }
+
+    fn list(&mut self, at: Position) -> Result<Written, Malformed> {
+        let mut items = Vec::new();
+        while let Some(first) = self.member()? {
+            self.path.push(Step::Index(items.len()));
+            items.push(self.value(first)?);
+            self.path.pop();
+        }
+        let (extent, depth) = measure(items.iter().map(|item| ("", &**item)));
+        Ok(Written { line: at.line, content: Content::List(items), extent, depth })
+    }
+
+    fn map(&mut self, at: Position) -> Result<Written, Malformed> {
+        let mut entries = IndexMap::new();
+        while let Some((event, at)) = self.member()? {
+            let key = self.key(event, at)?;
+            if entries.contains_key(&key) {
+                return Err(self.mistake(at, &format!("duplicate key `{key}`")));
+            }
+            self.path.push(Step::Key(key.clone()));
+            let first = self.events.next()?;
+            entries.insert(key, (at.line, self.value(first)?));
+            self.path.pop();
+        }
+        let entries: Vec<_> =
+            entries.into_iter().map(|(key, (line, value))| Entry { key, line, value }).collect();
+        let (extent, depth) = measure(entries.iter().map(|entry| (&*entry.key, &*entry.value)));
+        Ok(Written { line: at.line, content: Content::Map(entries), extent, depth })
+    }
+
+    fn key(&mut self, event: Event, at: Position) -> Result<String, Malformed> {
+        let key = match event {
+            Event::Scalar { labels, text, is_plain } => {
+                let tag_length = labels.tag.as_ref().map_or(0, String::len);
+                self.admit(Extent { values: 0, text: tag_length }, 0, at)?;
+                let kind = kind(&text, is_plain, &labels);
+                if let Some(name) = labels.anchor {
+                    self.anchors.insert(name, Some(Arc::new(scalar(text.clone(), kind, at))));
+                }
+                Some(text)
+            }
+            Event::Alias(name) => match &self.anchored(&name, at)?.content {
+                Content::Scalar(text, _) => Some(text.clone()),
+                _ => None,
+            },
+            _ => None,
+        };
+        let Some(key) = key else {
+            return Err(self.mistake(at, "expected a key; quote text that starts with `{` or `[`"));
+        };
+        if key.len() > MAX_KEY_LENGTH {
+            let message = format!("a key is longer than {} KiB", MAX_KEY_LENGTH >> 10);
+            return Err(self.mistake(at, &message));
+        }
+        self.admit(Extent { values: 0, text: key.len() }, 0, at)?;
+        Ok(key)
+    }
+
+    /// The first event of the next member of a list or a map.
+    fn member(&mut self) -> Result<Option<(Event, Position)>, Malformed> {
+        Ok(Some(self.events.next()?).filter(|(event, _)| !matches!(event, Event::End)))
+    }
+
+    fn anchored(&self, name: &str, at: Position) -> Result<Arc<Written>, Malformed> {
+        let message = match self.anchors.get(name) {
+            Some(Some(written)) => return Ok(written.clone()),
+            Some(None) => "this alias is within its own anchor",
+            None => "unknown anchor",
+        };
+        Err(Malformed { at, message: message.into() })
+    }
+
+    fn admit(&self, extent: Extent, depth: usize, at: Position) -> Result<(), Malformed> {
+        if self.path.len() + depth > MAX_DEPTH {
+            let message = format!("this is nested more than {MAX_DEPTH} levels deep");
+            return Err(Malformed { at, message });
+        }
+        self.budget.spend(extent).map_err(|message| Malformed { at, message })
+    }
+
+    fn mistake(&self, at: Position, message: &str) -> Malformed {
+        match tree::key_path(&self.path).as_str() {
+            "" => Malformed { at, message: message.into() },
+            path => Malformed { at, message: format!("{path}: {message}") },
         }
     }
 }
 
-impl<'de> Visitor<'de> for Spelling<'_> {
-    type Value = ();
+fn scalar(text: String, kind: Option<Kind>, at: Position) -> Written {
+    let extent = Extent { values: 1, text: text.len() };
+    Written { line: at.line, content: Content::Scalar(text, kind), extent, depth: 0 }
+}
 
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a list or a map")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        let Node::List(items) = self.0 else { return Ok(()) };
-        items.iter_mut().try_for_each(|item| list.next_element_seed(Spelling(item)).map(drop))
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        let Node::Map(entries) = self.0 else { return Ok(()) };
-        entries.values_mut().try_for_each(|value| {
-            map.next_key::<IgnoredAny>()?;
-            map.next_value_seed(Spelling(value))
-        })
+/// `None` for null.
+fn kind(text: &str, is_plain: bool, labels: &Labels) -> Option<Kind> {
+    let is_null = matches!(text, "" | "~" | "null" | "Null" | "NULL");
+    match labels.tag.as_deref().map(|tag| tag.strip_prefix("tag:yaml.org,2002:")) {
+        None if is_plain => (!is_null).then_some(Kind::Literal),
+        Some(Some("null")) if is_null => None,
+        Some(Some("bool" | "int" | "float")) => Some(Kind::Literal),
+        _ => Some(Kind::Text),
     }
 }
 
-/// The line of a parse error, and its message with the likely cause.
-pub(super) fn explain(error: &serde_yaml::Error, text: &str) -> (Option<usize>, String) {
-    let message = error.to_string();
-    let Some(place) = error.location() else {
-        if !message.contains("more than one document") {
-            return (None, message);
-        }
-        let written = |line: &str| !line.trim().is_empty() && !line.starts_with(['#', '%']);
-        let mut lines = (1..).zip(text.lines()).filter(|(_, line)| written(line)).skip(1);
-        let second = lines.find(|(_, line)| line.starts_with("---")).map(|(number, _)| number);
-        return (second, "a file holds one document; remove this `---`, or use `include`".into());
-    };
-    let message =
-        message.replacen(&format!(" at line {} column {}", place.line(), place.column()), "", 1);
-    let line = text.lines().nth(place.line().saturating_sub(1)).unwrap_or_default();
-    let is_syntax = ["while ", "not allowed", "unknown anchor"].iter().any(|s| message.contains(s));
-    let cause = pasted_space(text, place.line());
-    let cause = cause.or_else(|| likely_cause(line, place.column()).map(str::to_owned));
-    let message = match cause.filter(|_| is_syntax) {
-        Some(cause) => format!("{cause} ({message})"),
-        None => message,
-    };
-    (Some(place.line()), message)
-}
-
-/// Text from a web page may have spaces that YAML takes for letters. One that follows a key's `:`
-/// is noticed only on the next line.
-fn pasted_space(text: &str, failed_line: usize) -> Option<String> {
-    let is_odd = |c: char| c.is_whitespace() && !c.is_ascii();
-    let mut near = (1..).zip(text.lines()).take(failed_line).skip(failed_line.saturating_sub(2));
-    let (number, _) = near.find(|(_, line)| {
-        let starts_odd = |part: &str| part.trim_start_matches([' ', '-']).starts_with(is_odd);
-        line.split(':').any(starts_odd)
-    })?;
-    Some(format!("line {number} has a no-break or other unusual space; type a plain one"))
-}
-
-fn likely_cause(line: &str, column: usize) -> Option<&'static str> {
-    let near: String = line.chars().take(column + 1).skip(column.saturating_sub(3)).collect();
-    let joined_brace = near.as_bytes().windows(2).any(|pair| matches!(pair, b"${" | b"/{"));
-    if line.chars().take_while(|c| c.is_whitespace()).any(|c| c == '\t') {
-        Some("YAML is indented with spaces, not tabs")
-    } else if line.starts_with("```") {
-        Some("remove the ``` lines, which are Markdown")
-    } else if near.contains('*') {
-        Some("`*` starts an alias; quote text that starts with it, as in \"*.example.com\"")
-    } else if line.contains("]:") {
-        Some("quote an IPv6 address, as in \"[::1]:80\"")
-    } else if joined_brace || line.contains(": {") && near.contains('}') {
-        Some("quote text that has braces, as in \"/books/{id}\" or \"${env:NAME}\"")
-    } else {
-        None
+/// The extent and the depth of a list or a map with these keys and members.
+fn measure<'a>(members: impl Iterator<Item = (&'a str, &'a Written)>) -> (Extent, usize) {
+    let (mut extent, mut deepest) = (Extent { values: 1, text: 0 }, 0);
+    for (key, member) in members {
+        extent += member.extent;
+        extent.text += key.len();
+        deepest = deepest.max(member.depth);
     }
+    (extent, deepest + 1)
 }

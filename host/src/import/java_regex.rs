@@ -27,6 +27,9 @@ enum Dialect {
 /// Why a regex cannot be translated, and what to do.
 type Refusal = String;
 
+/// In bytes. It also leaves too few placeholders to run out of stand-ins.
+const MAX_LENGTH: usize = 16 << 10;
+
 /// While a text is translated, each placeholder is one character from here on.
 const STAND_INS: u32 = 0x10_F000;
 
@@ -55,14 +58,14 @@ pub fn replacement(java: &Text, pattern: &Text) -> Result<String, Loss> {
     let known = pattern.assumed().and_then(|it| compiled(&it, Dialect::Filter).ok());
     let convert = |text: &str| replace::convert(text, known.as_ref());
     around_placeholders(java, convert)
-        .map_err(|why| java.loss(format_args!("the replacement `{java}` {why}")))
+        .map_err(|why| java.loss(format_args!("the replacement `{:.200}` {why}", &**java)))
 }
 
 fn translate(java: &Text, dialect: Dialect) -> Result<String, Loss> {
     let checked = java.assumed().map(|assumed| compiled(&assumed, dialect)).transpose();
     checked
         .and_then(|_| around_placeholders(java, |text| convert(text, dialect)))
-        .map_err(|why| java.loss(format_args!("the regex `{java}` {why}")))
+        .map_err(|why| java.loss(format_args!("the regex `{:.200}` {why}", &**java)))
 }
 
 fn convert(java: &str, dialect: Dialect) -> Result<String, Refusal> {
@@ -83,6 +86,7 @@ fn around_placeholders(
     java: &Text,
     convert: impl Fn(&str) -> Result<String, Refusal>,
 ) -> Result<String, Refusal> {
+    check_length(java)?;
     let (mut masked, mut placeholders) = (String::new(), Vec::new());
     for (part, stand_in) in java.parts().into_iter().zip((STAND_INS..).map_while(char::from_u32)) {
         let inside = match part {
@@ -103,6 +107,16 @@ fn around_placeholders(
         text.replace(*stand_in, placeholder)
     };
     Ok(placeholders.iter().fold(convert(&masked)?, restore))
+}
+
+fn check_length(java: &str) -> Result<(), Refusal> {
+    if java.len() > MAX_LENGTH {
+        return Err(format!(
+            "is longer than {} KiB; shorten it, and import again",
+            MAX_LENGTH >> 10
+        ));
+    }
+    Ok(())
 }
 
 fn is_stand_in(character: char) -> bool {

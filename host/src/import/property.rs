@@ -1,12 +1,15 @@
 //! Spring's properties as one tree, which remembers what has been read from it.
 
-use std::{cell::Cell, fmt, rc::Rc};
+use std::{cell::Cell, fmt, hash::Hash, rc::Rc};
 
 use indexmap::IndexMap;
 
 use super::text::Text;
 
-#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+/// All that walks the tree recurses.
+pub const MAX_KEY_PARTS: usize = 128;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Place {
     pub file: Rc<str>,
     pub line: usize,
@@ -19,7 +22,7 @@ impl fmt::Display for Place {
 }
 
 /// One part of a key.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Step {
     Name(String),
     /// Written in brackets, so that its dots and its case count.
@@ -123,26 +126,30 @@ impl Property {
         self.entries.values().chain(self.items.values())
     }
 
-    pub(super) fn insert(&mut self, key: &[Step], value: Text) {
+    /// Returns how many properties that added.
+    pub(super) fn insert(&mut self, key: &[Step], value: Text) -> usize {
         let Some((step, rest)) = key.split_first() else {
             self.place = value.place.clone();
             self.value = Some(value);
-            return;
+            return 0;
         };
-        let dot = if self.key.is_empty() { "" } else { "." };
-        let (name, key) = match step {
-            Step::Name(name) => (name.clone(), format!("{}{dot}{name}", self.key)),
-            Step::Exact(name) => (name.clone(), format!("{}[{name}]", self.key)),
-            Step::Index(index) => (index.to_string(), format!("{}[{index}]", self.key)),
+        let mut is_new = false;
+        let new = || {
+            is_new = true;
+            let dot = if self.key.is_empty() { "" } else { "." };
+            let (name, key) = match step {
+                Step::Name(name) => (name.clone(), format!("{}{dot}{name}", self.key)),
+                Step::Exact(name) => (name.clone(), format!("{}[{name}]", self.key)),
+                Step::Index(index) => (index.to_string(), format!("{}[{index}]", self.key)),
+            };
+            Self { name, key, place: value.place.clone(), ..Self::default() }
         };
-        let new =
-            || Self { name: name.clone(), key, place: value.place.clone(), ..Self::default() };
         let child = match step {
-            Step::Name(name) => self.entries.entry(relaxed(name)).or_insert_with(new),
-            Step::Exact(name) => self.entries.entry(exact(name)).or_insert_with(new),
-            Step::Index(index) => self.items.entry(*index).or_insert_with(new),
+            Step::Name(name) => child(&mut self.entries, relaxed(name), new),
+            Step::Exact(name) => child(&mut self.entries, exact(name), new),
+            Step::Index(index) => child(&mut self.items, *index, new),
         };
-        child.insert(rest, value);
+        child.insert(rest, value) + usize::from(is_new)
     }
 
     /// Lays a later document over this one. Maps are merged, and a list is replaced whole.
@@ -186,16 +193,28 @@ impl Property {
     }
 }
 
+/// Many properties have one child, for which a map's usual first size is a waste.
+fn child<K: Hash + Eq>(
+    children: &mut IndexMap<K, Property>,
+    key: K,
+    new: impl FnOnce() -> Property,
+) -> &mut Property {
+    if children.is_empty() {
+        children.reserve_exact(1);
+    }
+    children.entry(key).or_insert_with(new)
+}
+
 /// A plain word in brackets is still found by `get`.
 fn exact(name: &str) -> String {
     let is_word = name.chars().all(|it| it.is_alphanumeric() || matches!(it, '-' | '_'));
     if is_word { relaxed(name) } else { name.to_owned() }
 }
 
-/// Splits `a.b[0][c.d]`.
+/// Splits `a.b[0][c.d]`. It stops once there are more than `MAX_KEY_PARTS`.
 pub(super) fn steps(key: &str) -> Vec<Step> {
     let (mut steps, mut rest) = (Vec::new(), key);
-    while !rest.is_empty() {
+    while !rest.is_empty() && steps.len() <= MAX_KEY_PARTS {
         if let Some((inside, after)) = bracketed(rest) {
             steps.push(inside.parse().map_or_else(|_| Step::Exact(inside.into()), Step::Index));
             rest = after;

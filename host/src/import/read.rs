@@ -1,12 +1,12 @@
 //! Reads files as Spring does: documents, profiles, and later values over earlier ones.
 
+mod budget;
 mod placeholders;
 mod profiles;
 mod properties;
 mod yaml;
 
 use std::{
-    fs,
     path::{Path, PathBuf},
     rc::Rc,
 };
@@ -17,7 +17,8 @@ use super::{
     property::{Place, Property},
     report::{Loss, Report},
 };
-use crate::config;
+use crate::{config, input};
+use budget::Budget;
 use placeholders::Placeholders;
 use profiles::Profiles;
 
@@ -38,13 +39,13 @@ struct Malformed(usize, String);
 pub fn read(paths: &[PathBuf], chosen: &[String], report: &mut Report) -> Result<Input> {
     let (specific, general): (Vec<_>, Vec<_>) =
         paths.iter().partition(|it| profile_of(it).is_some());
-    let mut documents = Vec::new();
+    let (mut documents, budget) = (Vec::new(), &mut Budget::default());
     for path in &general {
-        documents.extend(read_file(path, report)?);
+        documents.extend(read_file(path, budget, report)?);
     }
     // Naming a profile's own file is as good as naming the profile.
     let named = specific.iter().filter_map(|path| profile_of(path)).map(str::to_owned);
-    let profiles = Profiles::decide(chosen, named.collect(), &documents, report);
+    let profiles = Profiles::decide(chosen, named.collect(), &documents, budget, report)?;
     let mut inactive = Vec::new();
     for path in &specific {
         if let Some(profile) = profile_of(path).filter(|it| !profiles.has(it)) {
@@ -63,7 +64,7 @@ pub fn read(paths: &[PathBuf], chosen: &[String], report: &mut Report) -> Result
         for path in files {
             if let Some(real) = Some(path.canonicalize().ok()).filter(|it| !seen.contains(it)) {
                 seen.push(real);
-                documents.extend(read_file(&path, report)?);
+                documents.extend(read_file(&path, budget, report)?);
             }
         }
     }
@@ -87,7 +88,7 @@ pub fn read(paths: &[PathBuf], chosen: &[String], report: &mut Report) -> Result
     }
     let first = Place { file: files.first().cloned().unwrap_or_default(), line: 1 };
     Profiles::note_unused(chosen, &mentioned, &first, report);
-    let (root, placeholders) = Placeholders::convert(&root);
+    let (root, placeholders) = Placeholders::convert(&root, budget)?;
     Ok(Input { root, placeholders, files, profiles: profiles.named(), inactive })
 }
 
@@ -141,18 +142,24 @@ fn report_imports(document: &Property, given: &[PathBuf], report: &mut Report) {
     }
 }
 
-fn read_file(path: &Path, report: &mut Report) -> Result<Vec<Property>> {
+fn read_file(path: &Path, budget: &mut Budget, report: &mut Report) -> Result<Vec<Property>> {
     let file: Rc<str> = path.display().to_string().into();
-    let bytes = fs::read(path).with_context(|| format!("{file}: cannot be read"))?;
+    let bytes =
+        input::read(path, input::CONFIG).with_context(|| format!("{file}: cannot be read"))?;
+    budget.spend_file_bytes(bytes.len()).map_err(|reason| anyhow!("{file}: {reason}"))?;
     let is_properties = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("properties"));
     let documents = match config::decode(&bytes) {
-        Ok(text) if is_properties => properties::parse(&text, &file),
-        Ok(text) => yaml::parse(&text, &file),
+        Ok(text) if is_properties => properties::parse(&text, &file, budget),
+        Ok(text) => yaml::parse(&text, &file, budget),
         // Java's own encoding for these files, in which any bytes are valid.
         Err(unreadable) if is_properties && !bytes.contains(&0) => {
             let place = Place { file: file.clone(), line: unreadable.line.unwrap_or(1) };
             report.aside(&place, "this is not UTF-8, so the file was read as Latin-1");
-            properties::parse(&bytes.iter().copied().map(char::from).collect::<String>(), &file)
+            properties::parse(
+                &bytes.iter().copied().map(char::from).collect::<String>(),
+                &file,
+                budget,
+            )
         }
         Err(unreadable) => Err(Malformed(unreadable.line.unwrap_or(1), unreadable.reason)),
     };

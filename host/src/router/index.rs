@@ -15,6 +15,9 @@ use super::{
 /// pass this number, its shortest lists are left out of the index.
 const MAX_ENTRIES: usize = 4096;
 
+/// Once such routes have added this many nodes in all, the same holds for any combination.
+const MAX_NODES: usize = 500_000;
+
 const ANYTHING: &[Part] = &[Part::Many(None)];
 
 type ByBytes<T> = HashMap<Box<[u8]>, T>;
@@ -26,6 +29,8 @@ type Demand<'a> = HashMap<(Source, &'a [u8], &'a [u8]), usize>;
 pub(super) struct Index {
     /// Labels run from the right, so that names share their suffixes.
     hosts: Trie<Trie<Bucket>>,
+    /// At most, since routes may share them.
+    nodes: usize,
 }
 
 impl Index {
@@ -52,17 +57,23 @@ impl Index {
                 _ => {}
             }
         }
-        if hosts.len() * paths.len() > MAX_ENTRIES.max(hosts.len()).max(paths.len()) {
+        let segments = paths.iter().map(|path| path.len()).sum::<usize>();
+        let most = if self.nodes + hosts.len() * segments > MAX_NODES { 1 } else { MAX_ENTRIES };
+        if hosts.len() * paths.len() > most.max(hosts.len()).max(paths.len()) {
             *(if hosts.len() < paths.len() { &mut hosts } else { &mut paths }) = vec![ANYTHING];
         }
         let places = hosts.len() * paths.len();
         let rarest = exact_fields(conditions)
-            .filter(|(_, values)| places == 1 || places * values.len() <= MAX_ENTRIES)
+            .filter(|(_, values)| places == 1 || places * values.len() <= most)
             .min_by_key(|(field, values)| {
                 let sharers =
                     |value: &[u8]| demand.get(&(field.source, &field.name, value)).copied();
                 values.iter().filter_map(|value| sharers(value)).max()
             });
+        if places > 1 {
+            self.nodes += hosts.len() * paths.iter().map(|path| path.len()).sum::<usize>();
+            self.nodes += places * rarest.map_or(0, |(_, values)| values.len());
+        }
         for host in hosts {
             let by_path = self.hosts.entry(host.iter().rev());
             for path in &paths {

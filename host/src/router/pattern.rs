@@ -1,13 +1,16 @@
 //! Ant-style patterns, over the segments of a path or the labels of a host.
 
 mod parse;
+mod regexes;
 
 use std::{borrow::Cow, sync::Arc};
 
 use regex::Regex;
 
 use super::{Captures, readings::token};
-pub(super) use parse::whole_regex;
+pub(super) use parse::check_length;
+pub use regexes::SharedRegexes;
+pub(super) use regexes::{estimate_size, whole_regex};
 
 #[derive(Debug)]
 pub(super) struct Pattern {

@@ -5,13 +5,18 @@ use std::{num::NonZeroUsize, sync::Arc};
 use anyhow::Result;
 use arc_swap::ArcSwap;
 
+use super::certificates;
 use crate::{
     config::{self, Config},
     filter,
     listener::Listener,
     proxy::Proxy,
+    router::{self, SharedRegexes},
     store::Store,
 };
+
+/// As large as the main thread's, so that a config that starts can also be reloaded.
+const RELOAD_STACK_SIZE: usize = 8 << 20;
 
 /// Reads the config: at the start, and again for each reload.
 pub trait Load: Fn() -> Result<Config, config::Errors> + Clone + Send + 'static {}
@@ -33,6 +38,8 @@ pub struct Generation {
     pub(super) listeners: Vec<Listener>,
     pub proxy: Arc<Proxy>,
     pub(super) store: Arc<Store>,
+    /// All that loads, and is probably a mistake. It has been logged.
+    pub warnings: Vec<config::Error>,
 }
 
 impl Generation {
@@ -60,6 +67,7 @@ impl Generation {
         };
         std::thread::Builder::new()
             .name("reload".into())
+            .stack_size(RELOAD_STACK_SIZE)
             .spawn(move || sender.send(build()).is_ok())?;
         built.await?
     }
@@ -69,14 +77,18 @@ impl Generation {
         foundation: Arc<Foundation>,
         previous: Option<&Proxy>,
     ) -> Result<Self> {
+        router::check_size(&config)?;
+        let _shared = SharedRegexes::begin();
         let listeners = config.listeners.iter().map(|(name, it)| Listener::load(name, it, &config));
         let listeners = listeners.collect::<Result<_, _>>()?;
         let Foundation { workers, runtime, store } = &*foundation;
         let store = Arc::new(store.load().next(config.store.as_ref(), *workers)?);
         let proxy = Arc::new(Proxy::build(&config, runtime, &store, *workers, previous).await?);
-        for warning in config::Errors(config.warnings()).to_string().lines() {
-            tracing::warn!("{warning}");
+        let mut warnings = config.warnings();
+        warnings.extend(certificates::warnings(&config));
+        for line in config::Errors(warnings.clone()).to_string().lines() {
+            tracing::warn!("{line}");
         }
-        Ok(Self { foundation, config, listeners, proxy, store })
+        Ok(Self { foundation, config, listeners, proxy, store, warnings })
     }
 }

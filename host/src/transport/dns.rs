@@ -4,7 +4,6 @@
 mod inquiry;
 
 use std::{
-    fs::File,
     io,
     net::SocketAddr,
     sync::atomic::AtomicUsize,
@@ -134,7 +133,7 @@ impl Resolver {
             return Ok(Hosts::from_system().unwrap_or_default());
         };
         let mut hosts = Hosts::default();
-        hosts.read_hosts_conf(File::open(path)?)?;
+        hosts.read_hosts_conf(&*crate::input::read(path, crate::input::HOSTS)?)?;
         Ok(hosts)
     }
 }

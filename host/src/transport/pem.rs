@@ -7,9 +7,11 @@ use rustls::{
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 
+use crate::input;
+
 fn read(path: &Path) -> Result<Vec<u8>, String> {
-    let bytes =
-        std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    let bytes = input::read(path, input::PEM)
+        .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
     // Honours a byte-order mark, which Windows editors add.
     Ok(encoding_rs::UTF_8.decode(&bytes).0.into_owned().into_bytes())
 }

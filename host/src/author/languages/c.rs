@@ -11,7 +11,7 @@ use include_dir::{Dir, include_dir};
 use wit_bindgen_core::Files;
 
 use super::{Language, unpack, world, write_missing};
-use crate::author::tool;
+use crate::{author::tool, input};
 
 static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/c");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/sdk/c");
@@ -60,7 +60,7 @@ fn build(project: &Path) -> Result<Vec<u8>> {
         command.args(sources(project, folder)?);
     }
     tool::run(command.args(words("LDFLAGS")), project)?;
-    let module = fs::read(project.join(MODULE))?;
+    let module = input::read(&project.join(MODULE), input::PLUGIN)?;
     fs::remove_file(project.join(MODULE))?;
     Ok(module)
 }

@@ -5,7 +5,7 @@ use include_dir::{Dir, include_dir};
 use wit_component::StringEncoding;
 
 use super::{Language, unpack, world};
-use crate::author::tool;
+use crate::{author::tool, input};
 
 static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/go");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/sdk/go");
@@ -42,7 +42,7 @@ fn build(project: &Path) -> Result<Vec<u8>> {
     go.args(["build", "-buildmode=c-shared", "-trimpath", "-buildvcs=false", "-o", MODULE]);
     // The SDK takes its scratch memory from the runtime's `sbrk`.
     tool::run(go.arg("-ldflags=-checklinkname=0"), project)?;
-    let mut module = fs::read(project.join(MODULE))?;
+    let mut module = input::read(&project.join(MODULE), input::PLUGIN)?;
     fs::remove_file(project.join(MODULE))?;
     let (resolve, world) = world::read(project)?;
     wit_component::embed_component_metadata(&mut module, &resolve, world, StringEncoding::UTF8)?;

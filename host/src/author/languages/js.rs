@@ -5,7 +5,7 @@ use include_dir::{Dir, include_dir};
 use serde_json::Value;
 
 use super::{Language, unpack};
-use crate::author::tool;
+use crate::{author::tool, input};
 
 static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/js");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/sdk/js");
@@ -39,7 +39,7 @@ fn build(project: &Path) -> Result<Vec<u8>> {
     }
     fs::create_dir_all(project.join("build")).context("cannot make the folder `build`")?;
     tool::run(Command::new(node).args(["witgate/build.mjs", source, BUILT]), project)?;
-    Ok(fs::read(project.join(BUILT))?)
+    Ok(input::read(&project.join(BUILT), input::PLUGIN)?)
 }
 
 /// Whether a package is missing where Node.js would look, or is not at the version pinned.
@@ -59,7 +59,7 @@ fn lacks_packages(project: &Path) -> Result<bool> {
 }
 
 fn manifest(package: &Path) -> Result<Value> {
-    Ok(serde_json::from_slice(&fs::read(package.join("package.json"))?)?)
+    Ok(serde_json::from_slice(&input::read(&package.join("package.json"), input::CONFIG)?)?)
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use include_dir::{Dir, include_dir};
 use wasmparser::{BinaryReader, Parser};
 
 use super::{Language, unpack};
-use crate::author::tool;
+use crate::{author::tool, input};
 
 static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/python");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/sdk/python");
@@ -56,7 +56,7 @@ fn build(project: &Path) -> Result<Vec<u8>> {
     fs::create_dir_all(project.join("build")).context("cannot make the folder `build`")?;
     run(&["bindings", BINDINGS])?;
     run(&["componentize", "witgate._runtime", "--output", BUILT])?;
-    without_debug_info(&fs::read(project.join(BUILT))?)
+    without_debug_info(&input::read(&project.join(BUILT), input::PLUGIN)?)
 }
 
 /// The interpreter's DWARF is half of the file, and the gateway never reads it.

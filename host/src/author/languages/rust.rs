@@ -1,5 +1,4 @@
 use std::{
-    fs,
     path::Path,
     process::{Command, Stdio},
 };
@@ -9,7 +8,7 @@ use include_dir::{Dir, include_dir};
 use serde_json::Value;
 
 use super::{Language, rust_toolchain as toolchain, unpack};
-use crate::author::tool;
+use crate::{author::tool, input};
 
 static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/rust");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/sdk/rust");
@@ -27,7 +26,8 @@ pub static LANGUAGE: Language = Language {
 
 /// A project may take the SDK from somewhere else.
 fn add_sdk(project: &Path) -> Result<()> {
-    if fs::read_to_string(project.join("Cargo.toml"))?.contains("path = \"witgate-sdk\"") {
+    let manifest = input::read(&project.join("Cargo.toml"), input::CONFIG)?;
+    if String::from_utf8_lossy(&manifest).contains("path = \"witgate-sdk\"") {
         unpack(&SDK, &project.join("witgate-sdk"), &|text| text.to_owned())?;
     }
     Ok(())
@@ -70,7 +70,7 @@ fn build(project: &Path) -> Result<Vec<u8>> {
     let files =
         messages.filter_map(|message| Some(message["filenames"].get(0)?.as_str()?.to_owned()));
     let module = files.filter(|file| file.ends_with(".wasm")).last();
-    Ok(fs::read(
-        module.context("Cargo built no .wasm file: [lib] needs `crate-type = [\"cdylib\"]`")?,
-    )?)
+    let module =
+        module.context("Cargo built no .wasm file: [lib] needs `crate-type = [\"cdylib\"]`")?;
+    Ok(input::read(Path::new(&module), input::PLUGIN)?)
 }

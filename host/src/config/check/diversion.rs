@@ -53,7 +53,8 @@ impl Check<'_> {
             let Some(group) = &breaker.group else { continue };
             let shared = Breaker { statuses: List::default(), ..breaker.clone() };
             let (first, settings) = groups.entry(group).or_insert((&route.name, shared.clone()));
-            let message = format!("differs from that of `{first}`, which is in the same group");
+            let message =
+                format!("differs from that of `{first:.200}`, which is in the same group");
             self.require(*settings == shared, &route.origin.key("breaker"), &message);
         }
     }

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::Directory;
 use crate::config::{
+    budget::Budget,
     secrets::Secrets,
     tree::{Kind, Node},
 };
@@ -24,7 +25,7 @@ fn substitute(
 ) -> Result<(String, bool), String> {
     let mut node = Node::Scalar(text.into(), Kind::Text);
     let env = |name: &str| (name == "SET").then(|| value.into());
-    secrets.substitute(&mut node, directory.0.path(), &env)?;
+    secrets.substitute(&mut node, directory.0.path(), &env, &Budget::default())?;
     let Node::Scalar(text, kind) = node else { panic!("{text} changed the structure") };
     Ok((text, kind == Kind::Secret))
 }

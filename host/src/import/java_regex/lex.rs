@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Dialect, Refusal, escape::Escape, invalid, is_stand_in, unsupported};
+use super::{Dialect, Refusal, check_length, escape::Escape, invalid, is_stand_in, unsupported};
 
 #[derive(Debug, PartialEq)]
 pub enum Token {
@@ -53,6 +53,7 @@ pub struct Lexer<'a> {
 }
 
 pub fn tokens(java: &str, dialect: Dialect) -> Result<Vec<Token>, Refusal> {
+    check_length(java)?;
     let unquoted = unquote(java)?;
     let mut lexer = Lexer { rest: &unquoted, dialect, skips_blanks: false };
     let (mut tokens, mut outer_modes) = (Vec::new(), Vec::new());

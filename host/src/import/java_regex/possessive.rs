@@ -1,10 +1,15 @@
 //! A possessive quantifier is a greedy one, where giving characters back could never help.
 
-use regex::Regex;
-
 use super::{Refusal, lex::Token, unsupported};
 
+/// Each may be compared with all that follows it.
+const MAX_COUNT: usize = 32;
+
 pub fn check(tokens: &[Token]) -> Result<(), Refusal> {
+    let is_possessive = |it: &&Token| matches!(it, Token::Repeat { is_possessive: true, .. });
+    if tokens.iter().filter(is_possessive).count() > MAX_COUNT {
+        return Err(unsupported(&format!("more than {MAX_COUNT} possessive quantifiers")));
+    }
     let folds = |it: &Token| match it {
         Token::Open(text) | Token::Other(text) => text.starts_with("(?") && text.contains('i'),
         _ => false,
@@ -59,7 +64,7 @@ fn set(token: &Token) -> Option<String> {
 }
 
 fn overlap(first: &str, second: &str, flags: &str) -> bool {
-    let characters: String = ('\0'..'\u{20000}').collect();
-    let both = Regex::new(&format!("{flags}[[{first}]&&[{second}]]"));
-    both.ok().is_none_or(|both| both.is_match(&characters))
+    let both = regex_syntax::parse(&format!("{flags}[[{first}]&&[{second}]]"));
+    // An empty class has no shortest match.
+    both.ok().is_none_or(|both| both.properties().minimum_len().is_some())
 }

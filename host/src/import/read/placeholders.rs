@@ -2,6 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use anyhow::{Result, bail};
+
+use super::budget::{self, Budget};
 use crate::import::{
     property::{self, Place, Property},
     report::Report,
@@ -10,7 +13,12 @@ use crate::import::{
 
 /// Bounds properties that refer to each other in a circle.
 const MAX_DEPTH: usize = 8;
-const MAX_LENGTH: usize = 1 << 20;
+/// Bounds defaults within defaults.
+const MAX_NESTING: usize = 32;
+/// What the budget is charged, in bytes, for the work on a placeholder, however short its value.
+const PLACEHOLDER_COST: usize = 256;
+/// The same for a comma, at which a value may be split into a list.
+const ITEM_COST: usize = 64;
 const SECRET_WORDS: [&str; 8] =
     ["password", "passwd", "pwd", "secret", "token", "key", "credential", "auth"];
 
@@ -27,27 +35,45 @@ struct Converter<'a> {
     /// `${name}` in a replacement is such a group, and Spring leaves it alone.
     groups: HashSet<&'a str>,
     found: Placeholders,
+    budget: &'a mut Budget,
 }
 
 impl Placeholders {
-    pub fn convert(root: &Property) -> (Property, Self) {
+    pub fn convert(root: &Property, budget: &mut Budget) -> Result<(Property, Self)> {
         let texts = root.all_texts().into_iter();
         let groups =
             texts.flat_map(|it| it.split("(?<").skip(1)).filter_map(|it| it.split('>').next());
-        let mut converter = Converter { root, groups: groups.collect(), found: Self::default() };
-        let converted = root.map(&mut |text| text.with(converter.convert(text, &text.place, 0)));
-        (converted, converter.found)
+        let mut converter =
+            Converter { root, groups: groups.collect(), found: Self::default(), budget };
+        let mut failure = None;
+        let converted = root.map(&mut |text| {
+            if failure.is_none() {
+                match converter.convert(text, &text.place, 0) {
+                    Ok(converted) => return text.with(converted),
+                    Err(reason) => failure = Some((text.place.clone(), reason)),
+                }
+            }
+            text.with("")
+        });
+        if let Some((place, reason)) = failure {
+            bail!("{place}: {reason}");
+        }
+        Ok((converted, converter.found))
     }
 
     /// Notes what the variables in `output` need.
     pub fn explain(&self, output: &str, report: &mut Report) {
+        let written =
+            || output.split("${env:").skip(1).filter_map(|it| Some(it.split_once('}')?.0));
+        let bare: HashSet<_> = written().collect();
+        let named: HashSet<_> = written().filter_map(|it| it.split(":-").next()).collect();
         for (name, (place, why)) in &self.required {
-            if output.contains(&placeholder(name, None)) {
+            if bare.contains(name.as_str()) {
                 report.note(place, format_args!("set the environment variable {name}{why}"));
             }
         }
         for (name, (place, inner)) in &self.nested {
-            if ["}", ":-"].iter().any(|end| output.contains(&format!("${{env:{name}{end}"))) {
+            if named.contains(name.as_str()) {
                 report.note(
                     place,
                     format_args!(
@@ -60,44 +86,51 @@ impl Placeholders {
 }
 
 impl Converter<'_> {
-    fn convert(&mut self, text: &str, place: &Place, depth: usize) -> String {
+    fn convert(&mut self, text: &str, place: &Place, depth: usize) -> Result<String, String> {
+        if depth > MAX_NESTING {
+            return Err(format!("placeholders are nested more than {MAX_NESTING} levels deep"));
+        }
+        self.budget.spend(text.len() + text.matches(',').count() * ITEM_COST)?;
         let (mut done, mut rest) = (String::new(), text);
-        while let Some((before, inside, after)) =
-            next_placeholder(rest).filter(|_| done.len() < MAX_LENGTH)
-        {
+        while let Some((before, inside, after)) = next_placeholder(rest) {
+            let replaced = self.replace(inside, place, depth)?;
+            self.budget.spend(PLACEHOLDER_COST + replaced.len())?;
             done += before;
-            done += &self.replace(inside, place, depth);
+            done += &replaced;
+            budget::check_value(&done)
+                .map_err(|why| why + " once its placeholders are replaced")?;
             rest = after;
         }
-        done + rest
+        Ok(done + rest)
     }
 
-    fn replace(&mut self, inside: &str, place: &Place, depth: usize) -> String {
+    fn replace(&mut self, inside: &str, place: &Place, depth: usize) -> Result<String, String> {
         let (name, default) = inside.split_once(':').map_or((inside, None), |(a, b)| (a, Some(b)));
         let defined = self.root.peek(&property::steps(name)).filter(|_| depth < MAX_DEPTH);
         let is_group = self.groups.contains(name) || name.bytes().all(|it| it.is_ascii_digit());
         if is_group && defined.is_none() && default.is_none() {
-            return format!("${{{inside}}}");
+            return Ok(format!("${{{inside}}}"));
         }
         let variable = variable(name);
         let Some(source) = defined.map(|text| &**text).or(default) else {
-            return self.require(variable, place, "");
+            return Ok(self.require(variable, place, ""));
         };
-        let value = Text::new(self.convert(source, place, depth + 1), place.clone());
+        let value = Text::new(self.convert(source, place, depth + 1)?, place.clone());
         // A default is written out, and a secret that another property holds must not be.
         if defined.is_some() && is_secret(name, &value) {
-            return self.require(variable, place, ": its value looks secret, so it was not copied");
+            let why = ": its value looks secret, so it was not copied";
+            return Ok(self.require(variable, place, why));
         }
         if defined.is_some() && value.contains('}') {
-            return value.to_string();
+            return Ok(value.to_string());
         }
         if value.is_variable() {
             self.found.nested.insert(variable.clone(), (place.clone(), value.to_string()));
         }
-        match value.assumed().filter(|it| !it.contains('}')) {
+        Ok(match value.assumed().filter(|it| !it.contains('}')) {
             Some(default) => placeholder(&variable, Some(default.to_string())),
             None => self.require(variable, place, ""),
-        }
+        })
     }
 
     fn require(&mut self, variable: String, place: &Place, why: &'static str) -> String {

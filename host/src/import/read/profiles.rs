@@ -2,9 +2,9 @@
 
 use std::iter::Peekable;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
-use super::Placeholders;
+use super::{Budget, Placeholders};
 use crate::import::{
     property::{Place, Property},
     report::Report,
@@ -12,6 +12,8 @@ use crate::import::{
 };
 
 const DEFAULT: &str = "default";
+/// Each is looked for in every document, and beside every file.
+const MAX_ACTIVE: usize = 256;
 
 pub struct Profiles {
     /// Later ones win.
@@ -24,44 +26,55 @@ impl Profiles {
         chosen: &[String],
         named: Vec<String>,
         documents: &[Property],
+        budget: &mut Budget,
         report: &mut Report,
-    ) -> Self {
+    ) -> Result<Self> {
         let general: Vec<_> = documents.iter().filter(|it| conditions(it).is_empty()).collect();
-        let mut setting = |key: &str| -> Vec<String> {
+        let mut named_in_files = 0;
+        let mut setting = |key: &str| -> Result<Vec<String>> {
             let key = format!("spring.profiles.{key}");
             let Some(property) = general.iter().rev().find_map(|it| it.get(&key)) else {
-                return Vec::new();
+                return Ok(Vec::new());
             };
-            let known = Placeholders::convert(property).0.list().into_iter().filter_map(|it| {
+            let listed = Placeholders::convert(property, budget)?.0.list();
+            let known = listed.into_iter().filter_map(|it| {
                 let known = it.assumed().filter(|it| !it.starts_with('@'));
                 if known.is_none() {
                     report.note(&it.place, format_args!("cannot tell `{key}`; give --profile"));
                 }
                 known
             });
-            known.flat_map(|it| it.split_at_commas()).map(|it| it.to_string()).collect()
+            let names: Vec<_> =
+                known.flat_map(|it| it.split_at_commas()).map(|it| it.to_string()).collect();
+            named_in_files += names.len();
+            let place = &property.place;
+            ensure!(
+                named_in_files <= MAX_ACTIVE,
+                "{place}: more than {MAX_ACTIVE} profiles are active"
+            );
+            Ok(names)
         };
-        let mut waiting = setting("include");
+        let mut waiting = setting("include")?;
         match chosen {
-            [] if named.is_empty() => waiting.extend(setting("active")),
+            [] if named.is_empty() => waiting.extend(setting("active")?),
             [] => waiting.extend(named),
             _ => waiting.extend_from_slice(chosen),
         }
         if waiting.is_empty() {
-            waiting = setting(DEFAULT);
+            waiting = setting(DEFAULT)?;
         }
         waiting.reverse();
         let mut active = Vec::new();
         while let Some(profile) = waiting.pop() {
             if !active.contains(&profile) {
-                waiting.extend(setting(&format!("group.{profile}")).into_iter().rev());
+                waiting.extend(setting(&format!("group.{profile}"))?.into_iter().rev());
                 active.push(profile);
             }
         }
         if active.is_empty() {
             active.push(DEFAULT.to_owned());
         }
-        Self { active }
+        Ok(Self { active })
     }
 
     pub fn active(&self) -> impl Iterator<Item = &str> {

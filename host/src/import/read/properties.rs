@@ -2,7 +2,10 @@
 
 use std::rc::Rc;
 
-use super::Malformed;
+use super::{
+    Malformed,
+    budget::{self, Budget},
+};
 use crate::import::{
     property::{self, Place, Property, Step},
     text::Text,
@@ -10,38 +13,49 @@ use crate::import::{
 
 const BLANKS: [char; 3] = [' ', '\t', '\x0c'];
 
-pub fn parse(text: &str, file: &Rc<str>) -> Result<Vec<Property>, Malformed> {
+pub fn parse(text: &str, file: &Rc<str>, budget: &mut Budget) -> Result<Vec<Property>, Malformed> {
     let text = text.replace("\r\n", "\n");
     let (mut documents, mut document) = (Vec::new(), Property::default());
     let mut lines = (1..).zip(text.split(['\n', '\r']));
     while let Some((number, line)) = lines.next() {
+        let too_much = |reason| Malformed(number, reason);
         if matches!(line.trim_end(), "#---" | "!---") {
+            budget.spend_properties(1).map_err(too_much)?;
             documents.push(std::mem::take(&mut document));
         }
-        let mut line = line.trim_start_matches(BLANKS).to_owned();
-        if line.is_empty() || line.starts_with(['#', '!']) {
+        let mut part = line.trim_start_matches(BLANKS);
+        if part.is_empty() || part.starts_with(['#', '!']) {
             continue;
         }
-        while (line.len() - line.trim_end_matches('\\').len()) % 2 == 1 {
+        let mut line = part.to_owned();
+        while (part.len() - part.trim_end_matches('\\').len()) % 2 == 1 {
             line.pop();
-            line += lines.next().map_or("", |(_, next)| next.trim_start_matches(BLANKS));
+            part = lines.next().map_or("", |(_, next)| next.trim_start_matches(BLANKS));
+            line += part;
         }
         let (key, value) = split(&line);
         let malformed = || Malformed(number, "`\\u` needs four hex digits of a character".into());
         let (key, value) = unescape(key).zip(unescape(value)).ok_or_else(malformed)?;
         let value = Text::new(value, Place { file: file.clone(), line: number });
-        match key.strip_suffix("[]") {
-            Some(list) => {
-                for (index, item) in value.split_at_commas().into_iter().enumerate() {
-                    document
-                        .insert(&[property::steps(list), vec![Step::Index(index)]].concat(), item);
-                }
-            }
-            None => document.insert(&property::steps(&key), value),
-        }
+        insert(&mut document, &key, value, budget).map_err(too_much)?;
     }
     documents.push(document);
     Ok(documents)
+}
+
+/// A key that ends in `[]` takes a list with commas.
+fn insert(into: &mut Property, key: &str, value: Text, budget: &mut Budget) -> Result<(), String> {
+    let Some(list) = key.strip_suffix("[]") else {
+        return budget.insert(into, &property::steps(key), value);
+    };
+    budget::check_value(&value)?;
+    let mut key = property::steps(list);
+    for (index, item) in value.split_at_commas().into_iter().enumerate() {
+        key.push(Step::Index(index));
+        budget.insert(into, &key, item)?;
+        key.pop();
+    }
+    Ok(())
 }
 
 fn split(line: &str) -> (&str, &str) {

@@ -1,18 +1,26 @@
 //! YAML as Spring's properties. It reads events, since each value must keep its line.
 
-use std::{collections::HashMap, rc::Rc};
+use std::{
+    collections::{HashMap, HashSet},
+    rc::Rc,
+};
 
 use saphyr_parser::{Event, Parser, ScalarStyle, Span, StrInput};
 
-use super::Malformed;
+use super::{
+    Malformed,
+    budget::{self, Budget},
+};
 use crate::import::{
     property::{self, Place, Property, Step},
     text::Text,
 };
 
 const MAX_DEPTH: usize = 64;
-/// Aliases can make a short file hold billions.
-const MAX_VALUES: usize = 2_000_000;
+/// The parser may hold all the tokens of a `[...]` or `{...}` before it gives an event, and about
+/// each token has one of these.
+const SIGNS: &[u8] = b",:?-[]{}\"'&*!#";
+const MAX_SIGNS: usize = 1_000_000;
 
 /// Each value with its key, from the node down.
 type Flat = Vec<(Vec<Step>, Text)>;
@@ -21,18 +29,21 @@ struct Reader<'a> {
     events: Parser<'a, StrInput<'a>>,
     file: &'a Rc<str>,
     anchors: HashMap<usize, Flat>,
-    copied: usize,
+    budget: &'a mut Budget,
 }
 
-pub fn parse(text: &str, file: &Rc<str>) -> Result<Vec<Property>, Malformed> {
+pub fn parse(text: &str, file: &Rc<str>, budget: &mut Budget) -> Result<Vec<Property>, Malformed> {
     let text = quote_build_tokens(&text.replace("\r\n", "\n").replace('\r', "\n"));
+    limit_signs(&text)?;
     let events = Parser::new_from_str(&text);
-    let mut reader = Reader { events, file, anchors: HashMap::new(), copied: 0 };
+    let mut reader = Reader { events, file, anchors: HashMap::new(), budget };
     let mut documents = Vec::new();
     loop {
         match reader.next()? {
             (Event::StreamEnd, _) => return Ok(documents),
-            (Event::DocumentStart(_), _) => {
+            (Event::DocumentStart(_), span) => {
+                let line = span.start.line();
+                reader.budget.spend_properties(1).map_err(|reason| Malformed(line, reason))?;
                 let (first, mut document) = (reader.next()?, Property::default());
                 for (key, value) in reader.node(first, 0)? {
                     if !value.is_empty() && matches!(key.first(), None | Some(Step::Index(_))) {
@@ -40,13 +51,28 @@ pub fn parse(text: &str, file: &Rc<str>) -> Result<Vec<Property>, Malformed> {
                             "expected `key: value`; a file of `key=value` is named *.properties";
                         return Err(Malformed(value.place.line, reason.into()));
                     }
-                    document.insert(&key, value);
+                    let line = value.place.line;
+                    let inserted = reader.budget.insert(&mut document, &key, value);
+                    inserted.map_err(|reason| Malformed(line, reason))?;
                 }
                 documents.push(document);
             }
             _ => {}
         }
     }
+}
+
+fn limit_signs(text: &str) -> Result<(), Malformed> {
+    let mut signs = 0;
+    for (number, line) in (1..).zip(text.lines()) {
+        signs += line.bytes().filter(|byte| SIGNS.contains(byte)).count();
+        if signs > MAX_SIGNS {
+            let reason =
+                format!("the file is too large: it has more than {MAX_SIGNS} of YAML's signs");
+            return Err(Malformed(number, reason));
+        }
+    }
+    Ok(())
 }
 
 /// Maven replaces `@project.version@` before Spring sees it, and as it stands it is not YAML.
@@ -66,17 +92,44 @@ impl<'a> Reader<'a> {
         event.map_err(|error| Malformed(error.marker().line(), error.info().to_owned()))
     }
 
+    fn spend(&mut self, bytes: usize, line: usize) -> Result<(), Malformed> {
+        self.budget.spend(bytes).map_err(|reason| Malformed(line, reason))
+    }
+
+    /// Moves the values in `flat` below a key.
+    fn nest(&mut self, prefix: &[Step], flat: &mut Flat, line: usize) -> Result<(), Malformed> {
+        budget::check_key(prefix).map_err(|reason| Malformed(line, reason))?;
+        self.spend(budget::size_of_key(prefix).saturating_mul(flat.len()), line)?;
+        for (key, _) in flat {
+            key.reserve_exact(prefix.len());
+            key.splice(..0, prefix.iter().cloned());
+        }
+        Ok(())
+    }
+
     fn node(&mut self, (event, span): (Event, Span), depth: usize) -> Result<Flat, Malformed> {
         let line = span.start.line();
         let malformed = |reason: &str| Malformed(line, reason.to_owned());
         let place = Place { file: self.file.clone(), line };
+        if let Event::Scalar(.., Some(tag))
+        | Event::SequenceStart(_, Some(tag))
+        | Event::MappingStart(_, Some(tag)) = &event
+        {
+            self.spend(tag.handle.len(), line)?;
+        }
         let (mut flat, anchor) = match event {
-            _ if depth > MAX_DEPTH => return Err(malformed("this is nested too deeply")),
+            _ if depth > MAX_DEPTH => {
+                return Err(malformed(&format!(
+                    "this is nested more than {MAX_DEPTH} levels deep"
+                )));
+            }
             Event::Scalar(text, style, anchor, _) => {
                 let is_null =
                     style == ScalarStyle::Plain && matches!(&*text, "~" | "null" | "Null" | "NULL");
                 let text = if is_null { "" } else { &*text };
-                (vec![(Vec::new(), Text::new(text, place.clone()))], anchor)
+                let flat = vec![(Vec::new(), Text::new(text, place.clone()))];
+                self.spend(size(&flat), line)?;
+                (flat, anchor)
             }
             Event::SequenceStart(anchor, _) => (self.list(depth + 1)?, anchor),
             Event::MappingStart(anchor, _) => (self.map(depth + 1)?, anchor),
@@ -85,10 +138,7 @@ impl<'a> Reader<'a> {
                     .anchors
                     .get(&anchor)
                     .ok_or_else(|| malformed("this alias is within its anchor"))?;
-                self.copied += flat.len();
-                if self.copied > MAX_VALUES {
-                    return Err(malformed("its aliases make this file too large"));
-                }
+                self.budget.spend(size(flat)).map_err(|reason| Malformed(line, reason))?;
                 (flat.clone(), 0)
             }
             _ => return Err(malformed("the file ends too soon")),
@@ -98,6 +148,7 @@ impl<'a> Reader<'a> {
             flat.push((Vec::new(), Text::new("", place)));
         }
         if anchor != 0 {
+            self.spend(size(&flat), line)?;
             self.anchors.insert(anchor, flat.clone());
         }
         Ok(flat)
@@ -108,14 +159,19 @@ impl<'a> Reader<'a> {
         for index in 0.. {
             match self.next()? {
                 (Event::SequenceEnd, _) => break,
-                first => flat.extend(under(&[Step::Index(index)], self.node(first, depth)?)),
+                first => {
+                    let line = first.1.start.line();
+                    let mut item = self.node(first, depth)?;
+                    self.nest(&[Step::Index(index)], &mut item, line)?;
+                    flat.extend(item);
+                }
             }
         }
         Ok(flat)
     }
 
     fn map(&mut self, depth: usize) -> Result<Flat, Malformed> {
-        let (mut flat, mut merged, mut keys) = (Flat::new(), Flat::new(), Vec::new());
+        let (mut flat, mut merged, mut keys) = (Flat::new(), Flat::new(), HashSet::new());
         loop {
             let first = self.next()?;
             let (line, is_plain) = (first.1.start.line(), matches!(first.0, Event::Scalar(..)));
@@ -140,16 +196,19 @@ impl<'a> Reader<'a> {
                 .iter_mut()
                 .filter(|(key, _)| key.is_empty())
                 .for_each(|(_, it)| it.place.line = line);
-            flat.extend(under(&property::steps(&key), value));
-            keys.push(key);
+            self.nest(&property::steps(&key), &mut value, line)?;
+            flat.extend(value);
+            keys.insert(key);
         }
         inherit(&mut flat, merged);
         Ok(flat)
     }
 }
 
-fn under(prefix: &[Step], flat: Flat) -> impl Iterator<Item = (Vec<Step>, Text)> {
-    flat.into_iter().map(move |(key, value)| ([prefix, &key].concat(), value))
+/// The bytes that a copy takes.
+fn size(flat: &Flat) -> usize {
+    let held = flat.iter().map(|(key, value)| budget::size_of_key(key) + value.len());
+    size_of_val(flat.as_slice()) + held.sum::<usize>()
 }
 
 /// Applies a merge key, of one map or a list of them. A key that is already there wins whole.
@@ -158,8 +217,10 @@ fn inherit(flat: &mut Flat, merged: Flat) {
         Some(Step::Index(index)) => Some(*index),
         _ => None,
     };
+    let (mut taken, mut counted) = (HashSet::new(), 0);
     for base in merged.chunk_by(|a, b| index(a) == index(b)) {
-        let taken: Vec<_> = flat.iter().filter_map(|(key, _)| key.first().cloned()).collect();
+        taken.extend(flat.iter().skip(counted).filter_map(|(key, _)| key.first().cloned()));
+        counted = flat.len();
         for entry in base {
             let key = &entry.0[usize::from(index(entry).is_some())..];
             if key.first().is_some_and(|first| !taken.contains(first)) {

@@ -2,9 +2,16 @@
 
 use std::{str::Chars, sync::Arc};
 
-use regex::Regex;
+use super::{
+    Part, Pattern,
+    regexes::{MAX_LENGTH, count_groups, whole_regex},
+};
 
-use super::{Part, Pattern};
+/// The index has a level for each, and recurses through them.
+const MAX_SEGMENTS: usize = 256;
+
+/// Each capture's name and group number.
+type Groups = Vec<(Arc<str>, usize)>;
 
 enum Token {
     Text(String),
@@ -51,6 +58,16 @@ impl Pattern {
         Self::assemble(&labels, true)
     }
 
+    /// The regexes that a pattern needs, as far as it is valid.
+    pub fn regexes(text: &str, separator: char) -> Vec<String> {
+        let segments = tokenize(text, separator).unwrap_or_default();
+        let is_mixed = |tokens: &&Vec<Token>| {
+            matches!(tokens.as_slice(), [_, _, ..] | [Token::One | Token::Capture(_, Some(_))])
+        };
+        let sources = segments.iter().filter(is_mixed).map(|it| mixed(it, separator == '.'));
+        sources.flatten().map(|(source, _)| source).collect()
+    }
+
     fn assemble(segments: &[Vec<Token>], any_case: bool) -> Result<Self, String> {
         let mut names: Vec<Arc<str>> = Vec::new();
         for token in segments.iter().flatten() {
@@ -68,14 +85,26 @@ impl Pattern {
             [Token::Star, Token::Star] => Ok(Part::Many(None)),
             [Token::Capture(name, None)] => Ok(Part::Named(name.clone())),
             [Token::Rest(name)] if at + 1 == segments.len() => Ok(Part::Many(Some(name.clone()))),
-            tokens => mixed(tokens, any_case),
+            tokens => mixed(tokens, any_case)
+                .and_then(|(source, groups)| Ok(Part::Mixed(whole_regex(&source)?, groups))),
         };
         let parts = segments.iter().enumerate().map(part).collect::<Result<_, _>>()?;
         Ok(Self { parts, names, is_exact: false })
     }
 }
 
+pub fn check_length(text: &str, separator: char) -> Result<(), String> {
+    if text.len() > MAX_LENGTH {
+        return Err(format!("a pattern is longer than {} KiB", MAX_LENGTH >> 10));
+    }
+    if text.matches(separator).count() > MAX_SEGMENTS {
+        return Err(format!("a pattern has more than {MAX_SEGMENTS} segments"));
+    }
+    Ok(())
+}
+
 fn tokenize(text: &str, separator: char) -> Result<Vec<Vec<Token>>, String> {
+    check_length(text, separator)?;
     let (mut segments, mut tokens) = (Vec::new(), Vec::new());
     let mut chars = text.chars();
     while let Some(next) = chars.next() {
@@ -135,7 +164,8 @@ fn literal(text: &str, any_case: bool) -> Result<String, String> {
     Ok(if any_case { decoded.to_ascii_lowercase() } else { decoded.into_owned() })
 }
 
-fn mixed(tokens: &[Token], any_case: bool) -> Result<Part, String> {
+/// The regex of a segment.
+fn mixed(tokens: &[Token], any_case: bool) -> Result<(String, Groups), String> {
     if tokens.windows(2).any(|pair| matches!(pair, [Token::Star, Token::Star])) {
         return Err("`**` must stand alone between separators, as in `/a/**/*.js`".into());
     }
@@ -149,8 +179,7 @@ fn mixed(tokens: &[Token], any_case: bool) -> Result<Part, String> {
             Token::Capture(name, regex) => {
                 let regex = regex.as_deref().unwrap_or(".+");
                 groups.push((name.clone(), group));
-                // The count includes the whole match, which stands for the group added here.
-                group += compile(regex)?.captures_len();
+                group += 1 + count_groups(regex)?;
                 source += &format!("({regex})");
             }
             Token::Rest(name) => {
@@ -158,20 +187,5 @@ fn mixed(tokens: &[Token], any_case: bool) -> Result<Part, String> {
             }
         }
     }
-    Ok(Part::Mixed(whole_regex(&source)?, groups))
-}
-
-/// A regex that must match all of a text, and whose `.` matches line breaks too.
-pub fn whole_regex(source: &str) -> Result<Regex, String> {
-    // Alone first: `a)|(b` would be valid once wrapped, and escape the anchors.
-    compile(source)?;
-    compile(&format!(r"\A(?s:{source})\z"))
-}
-
-fn compile(source: &str) -> Result<Regex, String> {
-    Regex::new(source).map_err(|error| {
-        let text = error.to_string();
-        let cause = text.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        format!("`{source}` is not a valid regex: {cause}")
-    })
+    Ok((source, groups))
 }
