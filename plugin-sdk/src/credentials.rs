@@ -103,7 +103,8 @@ impl<'a> Places<'a> {
             let cookies = request.headers().get("cookie").unwrap_or_default();
             // Some servers also end a cookie at a comma or a space.
             let (gone, rest): (Vec<_>, Vec<_>) = pairs(&cookies).partition(|pair| {
-                let mut pieces = pair.split(|byte| b", \t".contains(byte)).filter(|it| it.contains(&b'='));
+                let mut pieces =
+                    pair.split(|byte| b", \t".contains(byte)).filter(|it| it.contains(&b'='));
                 (is_named_like(pair, name) || pieces.any(|piece| is_named_like(piece, name)))
                     && !is_kept(cookie_value(pair, name))
             });
@@ -164,13 +165,18 @@ fn could_be_a_token(authorization: &[u8]) -> bool {
 fn is_named_like(pair: &[u8], name: &str) -> bool {
     let fold = |name: &[u8]| -> Vec<u8> {
         let name = name.trim_ascii().split(|&byte| byte == b'[').next().unwrap_or_default();
-        let folded = |byte: &u8| if b". ".contains(byte) { b'_' } else { byte.to_ascii_lowercase() };
+        let folded =
+            |byte: &u8| if b". ".contains(byte) { b'_' } else { byte.to_ascii_lowercase() };
         name.iter().map(folded).collect()
     };
     let own = pair.split(|&byte| byte == b'=').next().unwrap_or_default();
     let own = url::decode_query(&String::from_utf8_lossy(own));
     // `auth[key]` and `auth[user]` are two names.
-    if name.contains('[') { own.eq_ignore_ascii_case(name.as_bytes()) } else { fold(&own) == fold(name.as_bytes()) }
+    if name.contains('[') {
+        own.eq_ignore_ascii_case(name.as_bytes())
+    } else {
+        fold(&own) == fold(name.as_bytes())
+    }
 }
 
 fn pairs(cookies: &[u8]) -> impl Iterator<Item = &[u8]> {

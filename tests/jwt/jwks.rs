@@ -181,9 +181,12 @@ async fn an_abandoned_first_fetch_is_taken_over_at_once() {
     publisher.publish(&[&key]);
     // Waiting out the abandoned fetch's time would fail the test.
     let yaml = YAML.replace("20s", "10m").replace("[id] }", "[id], timeout: 1h }");
-    let gateway = Setup::new(&yaml).set("provider", &publisher.backend).set("more", "").start().await;
+    let gateway =
+        Setup::new(&yaml).set("provider", &publisher.backend).set("more", "").start().await;
     let mut leaver = gateway.wire().await;
-    leaver.send(format!("GET / HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {token}\r\n\r\n")).await;
+    leaver
+        .send(format!("GET / HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {token}\r\n\r\n"))
+        .await;
     publisher.backend.wait_for_requests(1).await;
     let provider = async {
         drop(leaver);
@@ -197,7 +200,8 @@ async fn an_abandoned_first_fetch_is_taken_over_at_once() {
 #[tokio::test]
 async fn another_provider_under_the_same_name_revokes_the_first_ones_tokens() {
     let ((old_key, old), (new_key, new)) = tokio::join!(signer("k"), signer("k"));
-    let (first, second, redis) = (Publisher::new().await, Publisher::new().await, Redis::new().await);
+    let (first, second, redis) =
+        (Publisher::new().await, Publisher::new().await, Redis::new().await);
     let without_keys = Backend::fixed(404, &[], "").await;
     for (publisher, key) in [(&first, &old_key), (&second, &new_key)] {
         publisher.publish(&[key]);

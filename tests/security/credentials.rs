@@ -82,7 +82,10 @@ async fn jwt_forwards_only_the_token_that_it_checked() {
         assert_eq!(backend.last().headers.one("authorization"), "Basic YTpi");
 
         let cookies = "a=1; session=x; Session=x; b=2,session=x; c=3 session=x; d=my session";
-        client.send(bearing("/?TOKEN=x", &token).header("cookie", cookies)).await.assert_status(200);
+        client
+            .send(bearing("/?TOKEN=x", &token).header("cookie", cookies))
+            .await
+            .assert_status(200);
         assert_eq!(backend.last().headers.one("cookie"), "a=1; d=my session");
         assert_eq!(backend.last().target, "/");
         let repeated = bearing("/", &token).header("authorization", "Bearer forged");
@@ -120,10 +123,15 @@ async fn basic_auth_and_forward_auth_refuse_a_second_credential() {
 #[tokio::test]
 async fn a_default_filter_that_removes_the_credential_admits_a_rerouted_request_once() {
     let ((users, login), [token]) = (basic_login().await, sign([claiming(json!({}))]).await);
-    let jwt = format!("jwt: {{ secret: '{SECRET}', forward_token: false, identity_header: x-user }}");
+    let jwt =
+        format!("jwt: {{ secret: '{SECRET}', forward_token: false, identity_header: x-user }}");
     for (filter, name, value) in [
         (&*format!("api-key: {{ {KEYS} }}"), "x-api-key", "alices-key"),
-        ("basic-auth: { htpasswd: '${file:users}', identity_header: x-user }", "authorization", &login),
+        (
+            "basic-auth: { htpasswd: '${file:users}', identity_header: x-user }",
+            "authorization",
+            &login,
+        ),
         (&jwt, "authorization", &format!("Bearer {token}")),
     ] {
         let backend = Backend::echo().await;

@@ -20,6 +20,7 @@ use super::{
 };
 use crate::{
     config::{self, Config, Origin, Size},
+    input,
     observe::{
         custom::Custom,
         plugins::{self, Usage},
@@ -59,7 +60,8 @@ impl Plugins {
             loader.plugin(name, &plugin.origin).await?;
         }
         let (mut errors, mut defaults, mut own) = (Vec::new(), Vec::new(), Vec::new());
-        let captures: Vec<_> = (0..config.routes.len()).map(|at| router.capture_names(at)).collect();
+        let captures: Vec<_> =
+            (0..config.routes.len()).map(|at| router.capture_names(at)).collect();
         let routes = || config.routes.iter().zip(&captures);
         for filter in &config.default_filters {
             let its_routes = routes().filter(|(route, _)| !route.skips(filter));
@@ -180,7 +182,7 @@ impl<'a> Loader<'a> {
             (Some(path), _) => {
                 let (origin, what) = (named_at.key("path"), path.display().to_string());
                 let unreadable = |error| origin.error(format_args!("cannot read {what}: {error}"));
-                (Wasm::new(std::fs::read(path).map_err(unreadable)?), origin, what)
+                (Wasm::new(input::read(path, input::PLUGIN).map_err(unreadable)?), origin, what)
             }
             (None, Some(bundled)) => {
                 settings.cpu_time = settings.cpu_time.or(bundled.cpu_time);
@@ -224,7 +226,11 @@ impl<'a> Loader<'a> {
                 tally: plugins::tally(name, environment.workers),
             }),
             upstreams: plugin.allow_upstreams.iter().filter_map(upstream).collect(),
-            store: store.space(name, plugin.max_store_size, self.uses.get(name).map_or(0, |it| *it)),
+            store: store.space(
+                name,
+                plugin.max_store_size,
+                self.uses.get(name).map_or(0, |it| *it),
+            ),
             locks: store.locks(name, plugin.max_instances.get()),
             metrics: Custom::of(name),
             max_header_size: environment.max_header_size,

@@ -42,7 +42,9 @@ impl Filter for ApiKey {
         let places = Places::header(self.header()).query(self.query.as_deref());
         let key = match places.find(request) {
             Found::One(key) => key,
-            Found::Several => return Ok(text(400, "the request has more than one API key\n").into()),
+            Found::Several => {
+                return Ok(text(400, "the request has more than one API key\n").into());
+            }
             Found::Nothing => return Ok(self.challenge().into()),
         };
         let Some(user) = self.owner(&key) else { return Ok(self.challenge().into()) };

@@ -5,7 +5,9 @@ mod names;
 mod origin;
 
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, Headers, Period, Property, Reply, Request, Response, Result, Setup};
+use witgate_sdk::{
+    Error, Filter, Flow, Headers, Period, Property, Reply, Request, Response, Result, Setup,
+};
 
 use crate::glob::Glob;
 use crate::names::{Names, items};

@@ -4,7 +4,9 @@ mod question;
 
 use serde::Deserialize;
 use witgate_sdk::http::{Answer, Call};
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Period, Property, Reply, Request, Result, Setup, log};
+use witgate_sdk::{
+    Error, Filter, Flow, HeaderName, Period, Property, Reply, Request, Result, Setup, log,
+};
 
 #[derive(Deserialize)]
 struct ForwardAuth {

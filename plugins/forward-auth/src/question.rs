@@ -18,7 +18,12 @@ pub fn is_ambiguous(lines: &Lines, chosen: Option<&[HeaderName]>) -> bool {
 }
 
 /// Adds the client's headers, or only the `chosen` ones, and the facts that it cannot forge.
-pub fn describe(request: &Request, mut lines: Lines, chosen: Option<&[HeaderName]>, call: Call) -> Call {
+pub fn describe(
+    request: &Request,
+    mut lines: Lines,
+    chosen: Option<&[HeaderName]>,
+    call: Call,
+) -> Call {
     let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
     let facts = [
         ("x-forwarded-method", Some(request.method())),

@@ -11,7 +11,8 @@ impl Jwt {
         let secret = self.secret.as_deref().map(|it| Key::secret(it).map(|key| vec![key]));
         let listed = self.keys.iter().enumerate();
         let listed = listed.map(|(index, entry)| (format!("keys[{index}]"), Key::inline(entry)));
-        for (path, keys) in secret.map(|keys| ("secret".to_owned(), keys)).into_iter().chain(listed) {
+        for (path, keys) in secret.map(|keys| ("secret".to_owned(), keys)).into_iter().chain(listed)
+        {
             let keys = keys.map_err(|fault| Error::setting(&path, fault))?;
             if keys.iter().any(Key::is_guessable) {
                 let advice = "a secret shorter than 32 bytes can be guessed from any one token; \
