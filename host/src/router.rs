@@ -13,6 +13,7 @@ mod methods;
 mod pattern;
 mod readings;
 mod repeats;
+mod size;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -30,8 +31,10 @@ use facts::Facts;
 use guards::Guards;
 use index::Index;
 pub use methods::{is_method_override, names_method};
+pub use pattern::SharedRegexes;
 use readings::Reading;
 use repeats::Search;
+pub use size::check_size;
 
 /// A request, as far as conditions can see it.
 #[derive(Debug, Clone, Copy)]

@@ -86,7 +86,8 @@ async fn without_its_store_a_lock_fails_and_a_permit_works() {
         plugins: { probe: { path: $plugins/probe.wasm, cpu_time: 20s } }
         routes: [filters: [probe: { pre: [lock: { name: a }, lock: { name: a, permits: 1 }, reply: 200, report] }]]";
     let gateway = Setup::new(yaml).set("socket", redis.socket().display()).start().await;
-    let report: Value = serde_json::from_str(gateway.get("/").await.headers.one("x-probe")).unwrap();
+    let report: Value =
+        serde_json::from_str(gateway.get("/").await.headers.one("x-probe")).unwrap();
     assert_has(&report, json!({ "outcomes": ["unavailable", "ok", "ok"], "notes": [true] }));
 }
 
@@ -115,7 +116,8 @@ async fn a_hook_holds_a_bounded_number_of_locks_and_none_twice() {
         plugins: { probe: { path: $plugins/probe.wasm, cpu_time: 20s } }
         routes: [filters: [probe: { configure: [lock: { name: a }], pre: [$steps, reply: 200, report] }]]";
     let gateway = Setup::new(yaml).set("steps", steps.replace('\n', " ")).start().await;
-    let report: Value = serde_json::from_str(gateway.get("/").await.headers.one("x-probe")).unwrap();
+    let report: Value =
+        serde_json::from_str(gateway.get("/").await.headers.one("x-probe")).unwrap();
     let first = ["wrong_phase", "ok", "invalid", "ok", "limit", "invalid"];
     assert_eq!(report["outcomes"], json!([&first[..], &["ok"; 8], &["limit", "ok"]].concat()));
 }
@@ -146,7 +148,9 @@ fn login(credentials: &str, client: &str) -> String {
 async fn attempts(gateway: &Gateway, logins: impl Iterator<Item = String>) -> Vec<Wire> {
     let calls = async || {
         let page = gateway.metrics().await;
-        let line = page.lines().find(|line| line.starts_with("witgate_plugin_calls_total{plugin=\"basic-auth"));
+        let line = page
+            .lines()
+            .find(|line| line.starts_with("witgate_plugin_calls_total{plugin=\"basic-auth"));
         line.map_or(0, |line| line.rsplit(' ').next().unwrap().parse::<usize>().unwrap())
     };
     let (before, mut wires) = (calls().await, Vec::new());

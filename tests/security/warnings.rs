@@ -101,13 +101,15 @@ async fn a_route_whose_filters_can_only_refuse_needs_a_destination() {
 
 #[tokio::test]
 async fn a_limit_keyed_by_an_attribute_needs_an_earlier_filter_that_sets_it() {
-    let limit = |name| format!("rate-limit: {{ requests: 1, per: 1s, key: {{ attribute: {name} }} }}");
+    let limit =
+        |name| format!("rate-limit: {{ requests: 1, per: 1s, key: {{ attribute: {name} }} }}");
     let (key, by_user) = ("api-key: { keys: { a: b } }", limit("user"));
     let config = |filters: &str| {
         let probe = "plugins: { probe: { path: $plugins/probe.wasm } }";
         format!("routes: [{{ name: books, $to, filters: [{filters}] }}]\n{probe}")
     };
-    let editing = "headers: { request: { remove: a } }, rewrite: { strip_prefix: 1 }, cors: { origins: '*' }";
+    let editing =
+        "headers: { request: { remove: a } }, rewrite: { strip_prefix: 1 }, cors: { origins: '*' }";
     for (filters, advice) in [
         (format!("{by_user}, {key}"), "list the filter that sets it first"),
         (format!("{editing}, {by_user}"), "the attribute `user`"),

@@ -77,7 +77,12 @@ impl Proxy {
         Box::pin(std::future::ready(()))
     }
 
-    fn find_next(&self, from: &Route, path: &Template, exchange: &Exchange) -> Result<Next<'_>, Failure> {
+    fn find_next(
+        &self,
+        from: &Route,
+        path: &Template,
+        exchange: &Exchange,
+    ) -> Result<Next<'_>, Failure> {
         let malformed = || FailureKind::BadRequest.because("the request makes no path for reroute");
         let path = template::render(path, exchange).filter(|path| !path.contains(['?', '#']));
         let mut target = path.ok_or_else(malformed)?;

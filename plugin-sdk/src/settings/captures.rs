@@ -41,7 +41,9 @@ pub(crate) fn warn_of_unknown(settings: &str) {
     let root: Node = serde_json::from_str(settings).unwrap_or(Node::Null);
     for (template, name) in noted {
         let advice = match known.as_slice() {
-            [] => "add it to the route's path or host, or double the braces to keep them".to_owned(),
+            [] => {
+                "add it to the route's path or host, or double the braces to keep them".to_owned()
+            }
             known => advice(&name, known),
         };
         let place = find(&root, &template).unwrap_or_default();

@@ -4,7 +4,9 @@ mod edits;
 mod values;
 
 use serde::Deserialize;
-use witgate_sdk::{Error, Failure, Filter, Flow, Phase, Property, Reply, Request, Response, Result, Setup};
+use witgate_sdk::{
+    Error, Failure, Filter, Flow, Phase, Property, Reply, Request, Response, Result, Setup,
+};
 
 use crate::edits::Edits;
 

@@ -36,7 +36,9 @@ impl Key {
     pub fn of(&self, request: &Request) -> Option<String> {
         let (kind, source, value) = match self {
             Self::Route => return Some("all".into()),
-            Self::Client => return request.client().network().map(|address| format!("client:{address}")),
+            Self::Client => {
+                return request.client().network().map(|address| format!("client:{address}"));
+            }
             Self::Header(header) => {
                 // Of several lines, we and the upstream might each read another.
                 let [value] = request.headers().get_all(header).try_into().ok()?;

@@ -6,7 +6,8 @@ mod standing;
 use serde::Deserialize;
 use witgate_sdk::store::{self, Allowance, Rate};
 use witgate_sdk::{
-    Error, Filter, Flow, HeaderName, Period, Phase, Property, Reply, Request, Response, Result, Setup, log,
+    Error, Filter, Flow, HeaderName, Period, Phase, Property, Reply, Request, Response, Result,
+    Setup, log,
 };
 
 use crate::key::Key;

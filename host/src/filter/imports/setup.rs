@@ -109,7 +109,9 @@ fn identity(upstream: &config::Upstream) -> String {
     let proxy = upstream.proxy.0.as_ref().map(|proxy| &proxy.url);
     let config::UpstreamTls { ca, server_name, danger_skip_verification, .. } = &upstream.tls;
     let config::Dns { name_servers, hosts_file, search, .. } = &upstream.dns;
-    let (tls, dns) = ((ca, server_name, danger_skip_verification), (name_servers, hosts_file, search));
-    let facts = serde_json::to_string(&(urls, proxy, tls, dns)).unwrap_or_else(|_| format!("{upstream:?}"));
+    let (tls, dns) =
+        ((ca, server_name, danger_skip_verification), (name_servers, hosts_file, search));
+    let facts =
+        serde_json::to_string(&(urls, proxy, tls, dns)).unwrap_or_else(|_| format!("{upstream:?}"));
     format!("{:x}", Sha256::digest(facts))
 }

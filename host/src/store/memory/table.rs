@@ -13,7 +13,8 @@ use std::{
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::store::{
-    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares, bucket::Demand,
+    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares,
+    bucket::Demand,
 };
 
 const SHARDS: usize = 64;
