@@ -98,6 +98,12 @@ async fn a_regex_does_not_turn_a_locations_path_into_its_host() {
             "",
             [("http://inner//evil.test", "/evil.test"), ("http://inner/a?b", "/a?b")],
         ),
+        (
+            "%40",
+            "@",
+            [("http://a.test/b%40evil.test", "http://a.test/b@evil.test"), ("b%40", "b@")],
+        ),
+        ("http:", "https:", [("/a?to=http://b/", "/a?to=https://b/"), ("http://b", "https://b")]),
         ("^/app/", "", [("/app/http://evil.test", "http%3A//evil.test"), ("//a.test", "//a.test")]),
         (
             "^/app(.*)",
@@ -106,7 +112,7 @@ async fn a_regex_does_not_turn_a_locations_path_into_its_host() {
         ),
         (
             r"^(https?)://inner/(?<t>\w+)",
-            "$1://$${t}.test",
+            "$1://${t}.test",
             [
                 ("http://inner/a/b", "http://a.test/b"),
                 ("http://inner/a.evil", "http://a.test/.evil"),

@@ -23,7 +23,8 @@ pub fn render(pieces: Vec<Piece<'_>>, target: Target) -> Result<Origin<'_>, Unfi
     let is_chosen = scheme.iter().any(Piece::is_value);
     let mut text = String::new();
     if !scheme.is_empty() {
-        if !first_literal(&rest).starts_with(if is_chosen { "://" } else { ":" }) {
+        let has_colon = first_literal(&rest).starts_with(if is_chosen { "://" } else { ":" });
+        if !has_colon || scheme.iter().any(has_left_origin) {
             return Ok(Origin { text, has_authority: false, rest: [scheme, rest].concat() });
         }
         text = String::from_utf8_lossy(&plain(&scheme)).into_owned();
@@ -41,7 +42,7 @@ pub fn render(pieces: Vec<Piece<'_>>, target: Target) -> Result<Origin<'_>, Unfi
     if !(names_web_site || slashes == 2 || (scheme.is_empty() && slashes > 2)) {
         return Ok(Origin { text, has_authority: false, rest });
     }
-    let (authority, path) = split(shift(rest, slashes, &mut text), |it| it.find(AUTHORITY_ENDS));
+    let (authority, path) = split_authority(shift(rest, slashes, &mut text));
     if slashes < 2 && authority.iter().any(Piece::is_value) {
         return Err(Unfit::OtherSite);
     }
@@ -58,6 +59,22 @@ pub fn is_web(scheme: &str) -> bool {
 pub fn is_scheme(text: &str) -> bool {
     text.starts_with(|it: char| it.is_ascii_alphabetic())
         && text.bytes().all(|it| it.is_ascii_alphanumeric() || b"+-.".contains(&it))
+}
+
+/// Whether no scheme or authority can follow, since this is a URL's path, query or fragment.
+fn has_left_origin(piece: &Piece) -> bool {
+    matches!(piece, Piece::Value(Value { source: Source::Path | Source::UrlText, raw })
+        if raw.iter().any(|it| b"/?#".contains(it)))
+}
+
+/// The authority ends at the template's own delimiter, or at a path that follows a whole host.
+fn split_authority(pieces: Vec<Piece<'_>>) -> (Vec<Piece<'_>>, Vec<Piece<'_>>) {
+    let (mut authority, path) = split(pieces, |text| text.find(AUTHORITY_ENDS));
+    let ends_it =
+        |index: &usize| is_path(&authority[*index]) && !Slot::at(&authority, *index, "").is_invited;
+    let end = (0..authority.len()).find(ends_it).unwrap_or(authority.len());
+    let path = authority.drain(end..).chain(path).collect();
+    (authority, path)
 }
 
 /// Returns the pieces of the host.
@@ -93,7 +110,7 @@ pub fn push_host<'a>(
         let slot = Slot::at(pieces, index, &text[start..]);
         // The allow list judges an upstream's host, so there `http://books{number}` may stand.
         let is_in_host = slot.is_invited || slot.next.is_some() || target == Target::Upstream;
-        if !slot.is_invited && (starts_path(value) || !is_in_host) {
+        if !slot.is_invited && (is_path(piece) || !is_in_host) {
             return Ok(pieces[index..].to_vec());
         }
         // In `https://$1`, a group may bring a path after its host.
@@ -115,7 +132,8 @@ pub fn push_host<'a>(
     Ok(Vec::new())
 }
 
-fn starts_path(value: &Value) -> bool {
+fn is_path(piece: &Piece) -> bool {
+    let Piece::Value(value) = piece else { return false };
     match value.source {
         Source::Path | Source::Capture(_) => value.raw.starts_with(b"/"),
         Source::UrlText => matches!(value.raw.first(), Some(b'/' | b'?' | b'#')),
@@ -137,7 +155,6 @@ impl<'a> Slot<'a> {
     fn at(pieces: &'a [Piece], index: usize, host: &str) -> Self {
         let previous = index.checked_sub(1).and_then(|index| pieces[index].literal());
         let follows = |ends: &[char]| index == 0 || previous.is_some_and(|it| it.ends_with(ends));
-        let is_path = |piece: &Piece| matches!(piece, Piece::Value(it) if starts_path(it));
         let mut later = pieces[index + 1..].iter().take_while(|piece| !is_path(piece));
         let is_in_brackets = host.starts_with('[') && !host.contains(']');
         Self {

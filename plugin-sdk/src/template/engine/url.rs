@@ -140,6 +140,10 @@ impl<'a> Path<'a> {
         for (index, piece) in pieces.iter().enumerate() {
             match piece {
                 Piece::Literal(literal) => path.text.push_str(literal),
+                // It was a part of a URL already.
+                Piece::Value(Value { source: Source::UrlText, raw }) => {
+                    path.text.push_str(&String::from_utf8_lossy(raw));
+                }
                 Piece::Value(value) if index == 0 && takes_path && is_given_path(value) => {
                     let is_alone = pieces.len() == 1;
                     path.push(value, if is_alone { STRAYS_IN_URL } else { STRAYS_IN_PATH }, target);
@@ -172,11 +176,6 @@ impl<'a> Path<'a> {
             return;
         }
         let start = self.text.len();
-        if *value.source == Source::UrlText {
-            // The URL that it came from was not this template's to mend.
-            self.text.push_str(&String::from_utf8_lossy(&value.raw));
-            return;
-        }
         self.text.push_str(&encode(value, encoded, target));
         self.values.push((start..self.text.len(), value.source));
     }

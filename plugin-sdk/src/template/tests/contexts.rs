@@ -77,6 +77,7 @@ fn a_value_keeps_to_its_place_in_a_scheme_or_host() {
         ("https://a.test{query.q}", "/b?c", "https://a.test/b?c"),
         ("https://a.test{c}.html", "/b", "https://a.test/b.html"),
         ("//{request.host}{query.q}", "0", "//own.test:8443/0"),
+        ("https://a.test{c}@1", "/b", "https://a.test/b@1"),
         ("https:{c}", "evil.test", "OtherSite"),
         ("https:/{c}", "/evil.test", "OtherSite"),
         ("{c}://a.test/", "https", "https://a.test/"),
