@@ -17,6 +17,8 @@ pub struct Failure {
     pub stale_connection: bool,
     /// The request itself may have caused it, so it says nothing against the server either.
     pub provoked: bool,
+    /// It would do the same to the next server, so no `retry` or fallback sends it again.
+    pub is_final: bool,
     /// The gRPC status for the code with which the server reset the stream, if it did.
     pub grpc_code: Option<u16>,
 }
@@ -127,6 +129,7 @@ impl FailureKind {
             resend: Resend::Never,
             stale_connection: false,
             provoked: false,
+            is_final: false,
             grpc_code: None,
         }
     }
@@ -143,11 +146,6 @@ impl Failure {
 
     pub fn provoked_if(self, provoked: bool) -> Self {
         Self { provoked: self.provoked || provoked, ..self }
-    }
-
-    /// Whether the request would only do the same to the next server.
-    pub fn is_final(&self) -> bool {
-        self.provoked && self.resend == Resend::Never
     }
 
     pub fn is_harmless_to_resend(&self, method: &Method) -> bool {

@@ -9,8 +9,7 @@ pub fn assign(failure: Failure, delivery: &Delivery) -> Failure {
         return failure;
     }
     if !failure.stale_connection && !delivery.requester.inspect(head_size::is_usual) {
-        // The next server would fare no better.
-        return failure.with_resend(Resend::Never).provoked_if(true);
+        return Failure { resend: Resend::Never, provoked: true, is_final: true, ..failure };
     }
     // Servers hang up on an upload that is too slow or too large.
     failure.provoked_if(!delivery.upload.has_ended())

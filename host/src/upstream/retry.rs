@@ -55,7 +55,7 @@ impl Tries {
 pub fn is_due(policy: &Retry, method: &Method, outcome: &Outcome) -> bool {
     let (is_retried, was_never_sent) = match outcome {
         Ok((head, _)) => (policy.statuses.include(head.status), false),
-        Err(failure) if failure.kind.blame() == Blame::Upstream && !failure.is_final() => {
+        Err(failure) if failure.kind.blame() == Blame::Upstream && !failure.is_final => {
             let is_retried = match &policy.failures {
                 Some(listed) => is_among(failure, listed),
                 None => policy.statuses.include(failure.kind.status()),

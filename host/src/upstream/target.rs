@@ -147,7 +147,7 @@ impl Target {
             }
             Err(failure) if fallback.replaces(failure) => (
                 failure.to_string(),
-                (method.is_idempotent() && !failure.is_final())
+                (method.is_idempotent() && !failure.is_final)
                     || failure.is_harmless_to_resend(&method),
             ),
             _ => return Ok(outcome),

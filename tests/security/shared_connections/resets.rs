@@ -137,3 +137,14 @@ async fn a_reset_is_no_verdict_and_only_a_refused_stream_is_sent_again() {
     gateway.get("/reset/7").await.assert_failure(502, "upstream_broken");
     assert!(gateway.access("/reset/7").await["attempts"].as_u64() > Some(1));
 }
+
+#[tokio::test]
+async fn a_reset_is_no_verdict_and_is_still_retried_where_the_operator_asks() {
+    let (node, sound) = (Node::start(0).await, Backend::echo().await);
+    let gateway = strict(&[&node, &sound], "protocol: http2").await;
+    for _ in 0..2 {
+        gateway.get("/reset/2").await.assert_status(200);
+    }
+    assert_no_verdict(&gateway).await;
+    assert!(gateway.accesses().iter().any(|entry| entry["attempts"] == 2));
+}
