@@ -30,6 +30,7 @@ mod text;
 mod to_url;
 mod transport;
 mod tree;
+mod trusted_headers;
 mod upstream;
 mod urls;
 mod value;
@@ -57,6 +58,7 @@ pub use template::{Template, TemplatePart};
 pub(crate) use text::decode;
 pub use to_url::{Allowed, ServerPattern, ToUrl};
 pub use transport::*;
+pub use trusted_headers::TrustedHeader;
 pub use upstream::*;
 pub use value::*;
 

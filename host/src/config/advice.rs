@@ -13,6 +13,7 @@ use super::{Config, Error, List, Match, Origin};
 impl Config {
     pub fn warnings(&self) -> Vec<Error> {
         let mut warnings = self.shadowed_routes();
+        warnings.extend(super::trusted_headers::warnings(self));
         for filter in self.all_filters() {
             unreplaced_variables(&filter.settings, &filter.settings_origin, &mut warnings);
         }
