@@ -4,7 +4,6 @@ mod bucket;
 pub mod locks;
 pub mod memory;
 pub mod redis;
-mod share;
 
 use std::sync::{Arc, LazyLock};
 
@@ -16,7 +15,6 @@ use crate::{
     observe::metrics::built_in,
 };
 pub use bucket::{Allowance, Rate};
-pub use share::Shares;
 
 pub const MAX_KEY_BYTES: usize = 512;
 pub const MAX_VALUE_BYTES: usize = 256 << 10;
@@ -43,6 +41,21 @@ pub struct Store {
 pub enum Space {
     Memory(memory::Space),
     Redis(Arc<redis::Space>),
+}
+
+/// How many bytes a plugin may fill.
+#[derive(Clone, Copy)]
+struct Room {
+    max_size: usize,
+    /// For the new buckets of each use, once the rest is full. Keys that a client invents against
+    /// one limit then leave room for the others.
+    share: usize,
+}
+
+impl Room {
+    const fn new(max_size: usize, uses: usize) -> Self {
+        Self { max_size, share: if uses > 1 { max_size / 4 / uses } else { 0 } }
+    }
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -85,12 +98,10 @@ impl Store {
 
     /// `uses` counts the plugin's filters on all routes.
     pub fn space(&self, plugin: &str, max_size: Size, uses: usize) -> Space {
-        let shares = Shares::new(max_size.bytes(), uses);
+        let room = Room::new(max_size.bytes(), uses);
         match &self.redis {
-            Some(client) => {
-                Space::Redis(Arc::new(redis::Space::new(client.clone(), plugin, max_size, shares)))
-            }
-            None => Space::Memory(self.memory.space(plugin, max_size, shares)),
+            Some(client) => Space::Redis(Arc::new(redis::Space::new(client.clone(), plugin, room))),
+            None => Space::Memory(self.memory.space(plugin, room)),
         }
     }
 

@@ -26,8 +26,8 @@ async fn a_flooded_limit_leaves_the_others_their_shares_in_memory_and_on_redis()
     let redis = Redis::new().await;
     for store in [String::new(), format!("store: {{ redis: 'redis://{redis}', timeout: 30s }}")] {
         let gateway = Setup::new(YAML).set("store", &store).start().await;
-        // A bucket of these takes 167 bytes. 12 KiB are common, and each limit has a third of the rest.
-        assert_eq!([flood(&gateway, "/a").await, flood(&gateway, "/b").await], [73 + 8, 8]);
+        // A bucket of these takes 167 bytes. 16 KiB are common, and each limit has a third of 4 KiB more.
+        assert_eq!([flood(&gateway, "/a").await, flood(&gateway, "/b").await], [98 + 8, 8]);
         for status in [200, 200, 429] {
             gateway.get("/c").await.assert_status(status);
         }

@@ -6,9 +6,8 @@ use std::{collections::HashMap, sync::Arc, time::Instant};
 
 use parking_lot::Mutex;
 
-use super::{Error, Shares, check_key};
-use crate::config::Size;
-use table::{Room, Slot, Table};
+use super::{Error, Room, check_key};
+use table::{Slot, Table};
 
 #[derive(Default)]
 pub(super) struct Spaces(Mutex<HashMap<String, Arc<Contents>>>);
@@ -24,10 +23,10 @@ pub struct Space {
 }
 
 impl Spaces {
-    pub fn space(&self, plugin: &str, max_size: Size, shares: Shares) -> Space {
+    pub fn space(&self, plugin: &str, room: Room) -> Space {
         let new = || Arc::new(Contents { table: Table::default(), created: Instant::now() });
         let contents = self.0.lock().entry(plugin.to_owned()).or_insert_with(new).clone();
-        Space { contents, room: Room { max_size: max_size.bytes(), shares } }
+        Space { contents, room }
     }
 
     pub fn sweep(&self) {

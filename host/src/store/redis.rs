@@ -17,10 +17,10 @@ use redis::{Script, ScriptInvocation};
 use tokio::{sync::Semaphore, time::timeout};
 
 use super::{
-    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares,
+    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Room,
     bucket::Demand, check_key,
 };
-use crate::{config::Size, observe::metrics::built_in, worker::PerWorker};
+use crate::{observe::metrics::built_in, worker::PerWorker};
 pub(super) use client::Client;
 pub(super) use lease::Lease;
 use link::Failure;
@@ -56,8 +56,7 @@ pub struct Space {
     plugin: String,
     /// What all its keys start with.
     stem: String,
-    max_size: Size,
-    shares: Shares,
+    room: Room,
     windows: PerWorker<Semaphore>,
 }
 
@@ -68,13 +67,12 @@ pub struct Entry<'a> {
 }
 
 impl Space {
-    pub(super) fn new(client: Arc<Client>, plugin: &str, max_size: Size, shares: Shares) -> Self {
+    pub(super) fn new(client: Arc<Client>, plugin: &str, room: Room) -> Self {
         let name = utf8_percent_encode(plugin, ESCAPED_IN_NAMES);
         Self {
             stem: format!("{}:{FORMAT}:{{{name}}}:", client.settings().prefix),
             plugin: plugin.to_owned(),
-            max_size,
-            shares,
+            room,
             windows: PerWorker::new(client.workers(), || Semaphore::new(WINDOW)),
             client,
         }
@@ -175,8 +173,8 @@ impl Entry<'_> {
         let demand = Demand::new(rate, cost)?;
         let mut call = self.call("bucket", "take");
         call.arg(demand.capacity.as_nanos().to_string()).arg(demand.price.as_nanos().to_string());
-        let Space { stem, shares, .. } = self.space;
-        call.key(format!("{stem}share:{share}")).arg(shares.common).arg(shares.each);
+        let Space { stem, room, .. } = self.space;
+        call.key(format!("{stem}share:{share}")).arg(room.share);
         let owed: u128 = self.space.number(call).await?;
         let seconds = u64::try_from(owed / 1_000_000_000).unwrap_or(u64::MAX);
         Ok(demand.judge(Duration::new(seconds, (owed % 1_000_000_000) as u32)))
@@ -184,10 +182,10 @@ impl Entry<'_> {
 
     /// With the keys and arguments that `ledger.lua` reads.
     fn call(&self, kind: &str, operation: &str) -> ScriptInvocation<'static> {
-        let Self { space: Space { stem, max_size, .. }, key } = self;
+        let Self { space: Space { stem, room, .. }, key } = self;
         let mut call = SCRIPT.key(format!("{stem}{kind}:{key}"));
         call.key(format!("{stem}ledger"));
-        call.arg(operation).arg(stem.len()).arg(max_size.0).arg(key.len() + ENTRY_OVERHEAD);
+        call.arg(operation).arg(stem.len()).arg(room.max_size).arg(key.len() + ENTRY_OVERHEAD);
         call
     }
 }

@@ -13,7 +13,7 @@ use std::{
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::store::{
-    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Shares,
+    Allowance, ENTRY_OVERHEAD, Error, MAX_VALUE_BYTES, NOT_A_NUMBER, OVERFLOW, Rate, Room,
     bucket::Demand,
 };
 
@@ -27,13 +27,6 @@ pub struct Table {
     size: AtomicUsize,
     /// The size of each share that holds a bucket.
     shares: Mutex<HashMap<String, Arc<AtomicUsize>>>,
-}
-
-/// The limits of the config in force.
-#[derive(Clone, Copy)]
-pub struct Room {
-    pub max_size: usize,
-    pub shares: Shares,
 }
 
 /// Values, then buckets.
@@ -68,7 +61,7 @@ impl Default for Table {
 }
 
 impl Table {
-    pub fn slot<'a>(&'a self, key: &'a str, now: Duration, room: Room) -> Slot<'a> {
+    pub(super) fn slot<'a>(&'a self, key: &'a str, now: Duration, room: Room) -> Slot<'a> {
         let shard = self.shards[self.hasher.hash_one(key) as usize % SHARDS].lock();
         Slot { shard, table: self, key, now, room }
     }
@@ -189,11 +182,11 @@ impl Slot<'_> {
         share: impl FnOnce() -> String,
     ) -> Result<(), Error> {
         let mut entry = Entry { value: Box::default(), expires, share: None };
-        let (size, Shares { common, each }) = (size(self.key, &entry), self.room.shares);
-        if resize(&self.table.size, 0, size, common).is_err() {
+        let size = size(self.key, &entry);
+        if resize(&self.table.size, 0, size, self.room.max_size).is_err() {
             let name = share();
             let share = self.table.shares.lock().entry(name).or_default().clone();
-            resize(&share, 0, size, each)?;
+            resize(&share, 0, size, self.room.share)?;
             entry.share = Some(share);
         }
         self.shard[Kind::Bucket as usize].insert(self.key.into(), entry);

@@ -70,7 +70,7 @@ end
 
 -- A bucket holds the time at which it will be full. All is in nanoseconds. Returns what was owed
 -- before the call, from which the gateway works out the same verdict.
-function operations.take(capacity, price, common_size, share_size)
+function operations.take(capacity, price, share_size)
   capacity, price = parse(capacity), parse(price)
   local now = parse(string.format('%d%06d000', clock[1], clock[2]))
   local old = redis.call('GET', entry)
@@ -91,7 +91,7 @@ function operations.take(capacity, price, common_size, share_size)
   end
   -- A bucket stays in the ledger that it was first counted in.
   local is_in_share = redis.call('ZSCORE', KEYS[3], member(base_size))
-  local had_room = not is_in_share and put_within(KEYS[2], common_size)
+  local had_room = not is_in_share and put_within(KEYS[2], max_size)
   return verdict(had_room or put_within(KEYS[3], share_size), show(owed))
 end
 

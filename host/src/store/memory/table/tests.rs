@@ -1,10 +1,6 @@
 use super::*;
 
-const ROOMY: Room = room(1 << 20, 1);
-
-const fn room(max_size: usize, uses: usize) -> Room {
-    Room { max_size, shares: Shares::new(max_size, uses) }
-}
+const ROOMY: Room = Room::new(1 << 20, 1);
 
 fn secs(count: u64) -> Duration {
     Duration::from_secs(count)
@@ -22,7 +18,7 @@ fn an_increment_keeps_the_first_expiry() {
 
 #[test]
 fn a_full_table_refuses_until_entries_expire() {
-    let (table, room) = (Table::default(), room(ENTRY_OVERHEAD + 10, 1));
+    let (table, room) = (Table::default(), Room::new(ENTRY_OVERHEAD + 10, 1));
     assert_eq!(table.slot("a", secs(0), room).set(vec![1], Some(secs(1))), Ok(()));
     assert_eq!(table.slot("b", secs(0), room).set(vec![1], None), Err(Error::Full));
     assert_eq!(table.slot("a", secs(0), room).get(), Some(&[1][..]));
@@ -47,16 +43,16 @@ fn a_bucket_allows_its_burst_and_then_its_rate() {
 
 #[test]
 fn each_use_keeps_its_share_of_a_full_table_until_its_buckets_fill() {
-    let (table, room) = (Table::default(), room(16 * (ENTRY_OVERHEAD + 4), 2));
+    let (table, room) = (Table::default(), Room::new(16 * (ENTRY_OVERHEAD + 4), 2));
     let rate = Rate { requests: 1, period: secs(10), burst: 1 };
     let take = |share: &str, number: usize, now| {
         let key = format!("{share}{number:03}");
         table.slot(&key, secs(now), room).rate_limit(rate, 1, || share.to_owned())
     };
     let admitted = |share, now| (0..100).filter(|&number| take(share, number, now).is_ok()).count();
-    assert_eq!([admitted("a", 0), admitted("b", 0)], [12 + 2, 2]);
+    assert_eq!([admitted("a", 0), admitted("b", 0)], [16 + 2, 2]);
     assert_eq!(take("b", 0, 1).map(|allowance| allowance.allowed), Ok(false));
     table.sweep(secs(10));
     assert_eq!((table.size.load(Relaxed), table.shares.lock().len()), (0, 0));
-    assert_eq!([admitted("b", 10), admitted("a", 10)], [12 + 2, 2]);
+    assert_eq!([admitted("b", 10), admitted("a", 10)], [16 + 2, 2]);
 }
