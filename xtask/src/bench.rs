@@ -8,6 +8,7 @@ mod chart;
 mod check;
 mod client;
 mod contender;
+pub mod cost;
 mod envoy;
 mod footprint;
 mod haproxy;
@@ -84,11 +85,19 @@ fn parts() -> PossibleValuesParser {
 
 /// What every measurement shares.
 struct Bench<'a> {
-    options: &'a Options,
     dir: &'a Path,
     witgate: PathBuf,
     origin: Site,
     certificate: Certificate,
+    under_valgrind: bool,
+}
+
+impl<'a> Bench<'a> {
+    fn new(dir: &'a Path, witgate: PathBuf) -> Result<Self> {
+        let origin = Site::new(dir.join("origin"))?;
+        let certificate = Certificate::new(dir)?;
+        Ok(Self { dir, witgate, origin, certificate, under_valgrind: false })
+    }
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -115,13 +124,12 @@ fn measure(options: &Options, dir: &Path) -> Result<Results> {
         Some(binary) => path::absolute(binary)?,
         None => witgate::build()?,
     };
-    let origin = Site::new(dir.join("origin"))?;
-    let bench = Bench { options, dir, witgate, certificate: Certificate::new(dir)?, origin };
+    let bench = Bench::new(dir, witgate)?;
     let _origin = Server::start(&nginx::origin(&bench.origin)?, LOAD_CORE, &bench.origin)
         .context("origin")?;
 
     let mut results = Results::new(options.seconds)?;
-    rounds::run(&bench, &mut results)?;
+    rounds::run(&bench, options, &mut results)?;
     for (name, measure) in footprint::PARTS.iter().filter(|(name, _)| options.wants(name)) {
         eprintln!("measuring {name}");
         if let Some(figures) = results.unless_failed(name, measure(&bench)) {

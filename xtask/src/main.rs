@@ -44,6 +44,9 @@ enum Task {
     /// Measure speed beside other proxies, memory and start-up, and write docs/performance.md
     #[cfg(target_os = "linux")]
     Bench(bench::Options),
+    /// Count instructions per request under callgrind, by function, beside nginx
+    #[cfg(target_os = "linux")]
+    Cost(bench::cost::Options),
     /// Check every response, and for leaks, under mixed traffic and faults
     Soak(soak::Options),
     /// Fuzz the parsers, one after another
@@ -58,6 +61,8 @@ fn main() -> ExitCode {
         Task::Package { release } => package::run(release),
         #[cfg(target_os = "linux")]
         Task::Bench(options) => bench::run(&options),
+        #[cfg(target_os = "linux")]
+        Task::Cost(options) => bench::cost::run(&options),
         Task::Soak(options) => soak::run(&options),
         Task::Fuzz(options) => fuzz::run(&options),
     };

@@ -54,7 +54,7 @@ pub fn draw(results: &Results) -> Result<String> {
 "#
     );
     for (index, (contender, ratio)) in bars.iter().enumerate() {
-        let class = if contender.name.starts_with("witgate") { "ours" } else { "peer" };
+        let class = if contender.is_witgate() { "ours" } else { "peer" };
         let (label, y, length) =
             (contender.label.replace('`', ""), TOP + ROW * index, ratio * scale);
         // A value stays clear of the baseline's rule.

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::traffic::{KEY, SITE};
+use super::contender::Contender;
+use super::traffic::{self, KEY, SITE};
 
-const TIMEOUT: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Client {
     stream: BufReader<TcpStream>,
@@ -25,9 +26,23 @@ impl Client {
         Ok(Self { stream: BufReader::with_capacity(2048, stream), request })
     }
 
+    pub fn for_contender(address: SocketAddr, contender: &Contender) -> Result<Self> {
+        let (path, headers) = (contender.traffic.path(), traffic::headers(contender).join("\r\n"));
+        let request = format!("GET {path} HTTP/1.1\r\nhost: {address}\r\n{headers}\r\n\r\n");
+        Ok(Self { request, ..Self::connect(address, path)? })
+    }
+
     /// Returns the body of a 200.
     pub fn get(&mut self) -> Result<String> {
-        self.stream.get_mut().write_all(self.request.as_bytes())?;
+        self.send()?;
+        self.receive()
+    }
+
+    pub fn send(&mut self) -> Result<()> {
+        Ok(self.stream.get_mut().write_all(self.request.as_bytes())?)
+    }
+
+    fn receive(&mut self) -> Result<String> {
         let mut line = String::new();
         self.stream.read_line(&mut line)?;
         ensure!(line.starts_with("HTTP/1.1 200 "), "expected 200, got `{}`", line.trim());
@@ -47,7 +62,12 @@ impl Client {
     }
 
     pub fn expect(&mut self, body: &str) -> Result<()> {
-        ensure!(self.get()? == body, "the response has the wrong body");
+        self.send()?;
+        self.receive_exactly(body)
+    }
+
+    pub fn receive_exactly(&mut self, body: &str) -> Result<()> {
+        ensure!(self.receive()? == body, "the response has the wrong body");
         Ok(())
     }
 

@@ -105,12 +105,21 @@ impl Contender {
         ALL.iter().find(|it| it.traffic == self.traffic && it.cores == self.cores).unwrap_or(self)
     }
 
+    pub fn is_witgate(&self) -> bool {
+        self.name.starts_with("witgate")
+    }
+
+    pub fn set_up(&self, bench: &Bench) -> Result<(Site, Launch)> {
+        let site = Site::new(bench.dir.join(self.name))?;
+        let launch = (self.prepare)(bench, self, &site)?;
+        Ok((site, launch))
+    }
+
     pub fn enter(&'static self, bench: &Bench) -> Result<Entrant> {
         if self.traffic == Traffic::Http3 {
             load::install_http3_client()?;
         }
-        let site = Site::new(bench.dir.join(self.name))?;
-        let Launch { command, version } = (self.prepare)(bench, self, &site)?;
+        let (site, Launch { command, version }) = self.set_up(bench)?;
         let server = Server::start(&command, self.cores, &site)?;
         let entrant = Entrant { contender: self, site, server, version };
         check::does_its_work(bench, &entrant)?;

@@ -1,6 +1,6 @@
 //! One turn: as many requests as a contender can answer, and the CPU time that they cost it.
 
-mod h2load;
+pub mod h2load;
 mod http3;
 mod wrk;
 
@@ -16,7 +16,7 @@ pub use http3::install as install_http3_client;
 
 /// What a load tool counted.
 #[derive(Debug, serde::Deserialize)]
-struct Count {
+pub struct Count {
     requests: u64,
     wrong: u64,
     broken: u64,
@@ -30,7 +30,7 @@ impl Count {
         count.with_context(|| format!("the load tool printed no counts:\n{output}"))
     }
 
-    fn flawless(self) -> Result<Self> {
+    pub fn flawless(self) -> Result<Self> {
         let Self { requests, wrong, broken, .. } = self;
         ensure!(
             wrong == 0 && broken == 0,
@@ -47,7 +47,10 @@ pub fn measure(bench: &Bench, entrant: &mut Entrant, seconds: u32) -> Result<Sam
     let mut tool = process::pinned(cores);
     match contender.traffic {
         Traffic::Small | Traffic::Large => wrk::aim(&mut tool, entrant, seconds)?,
-        Traffic::Http2 => h2load::aim(&mut tool, entrant, seconds),
+        Traffic::Http2 => {
+            h2load::aim(&mut tool, entrant);
+            tool.args(["--duration", &seconds.to_string()]);
+        }
         Traffic::Http3 => http3::aim(&mut tool, bench, entrant, seconds),
     }
 

@@ -78,7 +78,12 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
     let banner = nginx()?.arg("-v").output()?.stderr;
     let version =
         String::from_utf8_lossy(&banner).trim().replace("nginx version: nginx/", "nginx ");
-    Ok(Launch { command: serve(site, &servers)?, version })
+    let mut command = serve(site, &servers)?;
+    if bench.under_valgrind {
+        // valgrind takes no commands for a forked worker.
+        command.args(["-g", "master_process off;"]);
+    }
+    Ok(Launch { command, version })
 }
 
 fn serve(site: &Site, servers: &str) -> Result<Command> {

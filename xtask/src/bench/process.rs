@@ -42,6 +42,15 @@ pub struct Server {
 impl Server {
     /// Returns once the server accepts connections.
     pub fn start(command: &Command, core: &str, site: &Site) -> Result<Self> {
+        Self::start_within(START_TIMEOUT, command, core, site)
+    }
+
+    pub fn start_within(
+        limit: Duration,
+        command: &Command,
+        core: &str,
+        site: &Site,
+    ) -> Result<Self> {
         let (log, output) = (site.dir.join("stderr.log"), site.dir.join("stdout.log"));
         // Appending lets a file be emptied under the server.
         let create = |path: &PathBuf| {
@@ -59,12 +68,16 @@ impl Server {
             .spawn()
             .context("cannot start setpriv")?;
         let mut server = Self { child, log, output };
-        server.wait_for(site)?;
+        server.wait_within(limit, site)?;
         Ok(server)
     }
 
     pub fn wait_for(&mut self, site: &Site) -> Result<()> {
-        let deadline = Instant::now() + START_TIMEOUT;
+        self.wait_within(START_TIMEOUT, site)
+    }
+
+    fn wait_within(&mut self, limit: Duration, site: &Site) -> Result<()> {
+        let deadline = Instant::now() + limit;
         while TcpStream::connect(site.address).is_err() {
             self.ensure_running()?;
             ensure!(
@@ -123,7 +136,7 @@ impl Server {
         Ok(())
     }
 
-    fn pid(&self) -> Pid {
+    pub fn pid(&self) -> Pid {
         Pid::from_child(&self.child)
     }
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::contender::{self, Entrant};
 use super::results::{Latency, Results, Turn};
-use super::{Bench, latency, load, plan};
+use super::{Bench, Options, latency, load, plan};
 
 const WARM_UP_SECONDS: u32 = 1;
 /// What no target compares is measured in one round of this many.
@@ -14,9 +14,8 @@ const OTHERS_EVERY: u32 = 3;
 
 type Entrants = BTreeMap<&'static str, Entrant>;
 
-pub fn run(bench: &Bench, results: &mut Results) -> Result<()> {
-    let options = bench.options;
-    let mut entrants = enter(bench)?;
+pub fn run(bench: &Bench, options: &Options, results: &mut Results) -> Result<()> {
+    let mut entrants = enter(bench, options)?;
     if entrants.is_empty() {
         return Ok(());
     }
@@ -54,8 +53,7 @@ pub fn run(bench: &Bench, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
-fn enter(bench: &Bench) -> Result<Entrants> {
-    let options = bench.options;
+fn enter(bench: &Bench, options: &Options) -> Result<Entrants> {
     let mut entrants = Entrants::new();
     for contender in contender::ALL {
         let name = contender.name;

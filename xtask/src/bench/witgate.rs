@@ -14,8 +14,14 @@ use crate::command::{self, Run};
 use crate::project;
 
 pub fn build() -> Result<PathBuf> {
-    command::cargo().args(["build", "--release", "--locked", "--package", "witgate"]).run()?;
-    Ok(project::target_dir().join("release/witgate"))
+    build_with("release")
+}
+
+pub fn build_with(profile: &str) -> Result<PathBuf> {
+    command::cargo()
+        .args(["build", "--profile", profile, "--locked", "--package", "witgate"])
+        .run()?;
+    Ok(project::target_dir().join(profile).join("witgate"))
 }
 
 pub fn command(bench: &Bench, subcommand: &str, config: &Path) -> Command {
@@ -41,7 +47,14 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
         "routes": routes,
     });
     if contender.work == Work::Isolated {
-        config["plugins"] = json!({ "api-key": { "isolation": "request" } });
+        config["plugins"]["api-key"]["isolation"] = "request".into();
+    }
+    if bench.under_valgrind {
+        let filters = filters(contender.work);
+        let filters = filters.as_array().into_iter().flatten().filter_map(Value::as_object);
+        for plugin in filters.flat_map(|filter| filter.keys()) {
+            config["plugins"][plugin]["cpu_time"] = "20s".into();
+        }
     }
     Ok(Launch {
         command: command(bench, "run", &site.write("witgate.yaml", &format!("{config:#}\n"))?),

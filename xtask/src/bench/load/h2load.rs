@@ -10,10 +10,10 @@ use crate::bench::traffic::{self, Traffic};
 
 const CIPHER: &str = "TLS_AES_128_GCM_SHA256";
 
-pub fn aim(tool: &mut Command, entrant: &Entrant, seconds: u32) {
+pub fn aim(tool: &mut Command, entrant: &Entrant) {
     let Entrant { contender, site, .. } = entrant;
     tool.args(["h2load", "--clients", "8", "--max-concurrent-streams", "8", "--groups", "X25519"])
-        .args(["--tls13-ciphers", CIPHER, "--duration", &seconds.to_string()])
+        .args(["--tls13-ciphers", CIPHER])
         .args(traffic::headers(contender).iter().flat_map(|header| ["--header", header]))
         .arg(site.url(contender.traffic, contender.traffic.path()));
 }
