@@ -84,15 +84,20 @@ impl<T> Pool<T> {
     }
 
     pub async fn acquire(self: &Arc<Self>) -> Result<Lease<T>, Exhausted> {
-        let local = match self.waiting.load(SeqCst) {
-            0 => self.take_from(self.idle.local()),
-            _ => None,
-        };
-        let item = match local {
-            Some(item) => Some(item),
-            None => Box::pin(self.acquire_shared()).await?,
-        };
+        if let Some(lease) = self.take_idle() {
+            return Ok(lease);
+        }
+        let item = Box::pin(self.acquire_shared()).await?;
         Ok(Lease { pool: Some(self.clone()), item })
+    }
+
+    /// One of this worker's idle items, unless somebody has waited longer.
+    pub fn take_idle(self: &Arc<Self>) -> Option<Lease<T>> {
+        if self.has_waiters() {
+            return None;
+        }
+        let item = self.take_from(self.idle.local())?;
+        Some(Lease { pool: Some(self.clone()), item: Some(item) })
     }
 
     /// Whether this worker has an idle item.

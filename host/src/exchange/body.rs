@@ -131,7 +131,9 @@ impl http_body::Body for Body {
 
     fn size_hint(&self) -> SizeHint {
         match self {
-            Self::Whole { data, trailers: None } | Self::Arrived(data) => SizeHint::with_exact(data.len() as u64),
+            Self::Whole { data, trailers: None } | Self::Arrived(data) => {
+                SizeHint::with_exact(data.len() as u64)
+            }
             // An exact length would rule out the chunked framing that HTTP/1 trailers need.
             Self::Whole { .. } | Self::Broken(_) => SizeHint::new(),
             Self::Stream(stream) => stream.size_hint(),

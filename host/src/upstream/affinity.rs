@@ -104,7 +104,11 @@ pub fn pinned_server<'a>(requester: Requester, roster: &'a Roster) -> Option<&'a
 pub async fn send(server: &Server, dispatch: &mut Dispatch<'_>) -> Outcome {
     let client = Client::of(dispatch.delivery.requester);
     let (is_login, is_ntlm, is_grpc) = dispatch.head.inspect(|RequestHead { headers, .. }| {
-        (login::is_attempted(headers), login::is_ntlm(headers), grpc::content_type(headers).is_some())
+        (
+            login::is_attempted(headers),
+            login::is_ntlm(headers),
+            grpc::content_type(headers).is_some(),
+        )
     });
     let pinned = client.as_ref().and_then(|client| client.borrow(server.id));
     let is_pinned = pinned.is_some();

@@ -14,7 +14,9 @@ use std::{
 use tokio::sync::OnceCell;
 
 use super::{
-    Outcome, Shared, dispatch::{Dispatch, OwnedRequest}, head_size, http1, http2, http3,
+    Outcome, Shared,
+    dispatch::{Dispatch, OwnedRequest},
+    head_size, http1, http2, http3,
     lifespan::Lifespan,
     login,
     multiplexers::{Multiplexers, Sharing},
@@ -32,7 +34,7 @@ pub struct Connections {
     pub peer: Arc<Peer>,
     pub shared: Arc<Shared>,
     settings: config::Pool,
-    lent: Arc<Pool<http1::Connection>>,
+    lent: Arc<Pool<Box<http1::Connection>>>,
     pinned: Arc<PinnedSet>,
     multiplexers: Multiplexers<http2::Connection>,
     /// What the latest HTTP/2 connection stated, or 0.
@@ -49,7 +51,7 @@ pub struct Connections {
 }
 
 enum Opened {
-    Http1(http1::Connection),
+    Http1(Box<http1::Connection>),
     Http2(http2::Connection),
 }
 
@@ -150,7 +152,7 @@ impl Connections {
 
     fn send_http1(
         &self,
-        lease: Lease<http1::Connection>,
+        lease: Lease<Box<http1::Connection>>,
         dispatch: &Dispatch<'_>,
     ) -> impl Future<Output = Outcome> {
         http1::exchange(lease, dispatch, self.settings.enabled, |response| {
@@ -174,11 +176,21 @@ impl Connections {
     }
 
     /// A place in the pool, with a connection if a usable one was idle.
-    async fn lease(&self, fresh: bool) -> Result<Lease<http1::Connection>, Failure> {
-        let started = Instant::now();
-        self.pinned.make_room();
-        let mut lease = self.lent.acquire().await.map_err(busy)?;
-        self.shared.dialer.observer.acquire_time.observe(started.elapsed().as_secs_f64());
+    async fn lease(&self, fresh: bool) -> Result<Lease<Box<http1::Connection>>, Failure> {
+        let acquire_time = &self.shared.dialer.observer.acquire_time;
+        let mut lease = match self.lent.take_idle() {
+            Some(lease) => {
+                acquire_time.observe(0.0);
+                lease
+            }
+            None => {
+                let started = Instant::now();
+                self.pinned.make_room();
+                let lease = Box::pin(self.lent.acquire()).await.map_err(busy)?;
+                acquire_time.observe(started.elapsed().as_secs_f64());
+                lease
+            }
+        };
         lease.item.take_if(|connection| fresh || !connection.is_usable(now()));
         Ok(lease)
     }
@@ -228,7 +240,7 @@ impl Connections {
         Ok(Opened::Http1(self.start_http1(stream)))
     }
 
-    fn start_http1(&self, stream: Box<dyn Stream>) -> http1::Connection {
+    fn start_http1(&self, stream: Box<dyn Stream>) -> Box<http1::Connection> {
         let lifespan = Lifespan::begin(&self.settings, now(), fastrand::f64());
         http1::Connection::new(stream, lifespan, self.shared.environment.max_header_size)
     }

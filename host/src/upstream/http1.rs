@@ -19,9 +19,7 @@ use http::{HeaderMap, Method, StatusCode};
 use http_body::Body as _;
 use tokio::time::{Sleep, sleep};
 
-use super::{
-    Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, websocket,
-};
+use super::{Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, websocket};
 use crate::{
     exchange::{Failure, FailureKind, Resend, ResponseHead, describe, websocket::Leg},
     pool::Lease,
@@ -48,7 +46,7 @@ struct Wire {
 
 /// `is_last` says of a response's headers that the connection must not be used again.
 pub async fn exchange(
-    mut lease: Lease<Connection>,
+    mut lease: Lease<Box<Connection>>,
     dispatch: &Dispatch<'_>,
     keep_alive: bool,
     is_last: impl FnOnce(&HeaderMap) -> bool,
@@ -56,7 +54,7 @@ pub async fn exchange(
     let Delivery { upload, timeouts, .. } = dispatch.delivery;
     let Connection { wire, output, lifespan, alarm } = lease
         .item
-        .as_mut()
+        .as_deref_mut()
         .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
     let was_idle = lifespan.wake();
     let (mut sender, is_head) = begin(mem::take(output), dispatch, keep_alive);
@@ -144,18 +142,19 @@ impl Wire {
     /// a system call.
     fn is_silent(&mut self) -> bool {
         let mut unheard = Context::from_waker(Waker::noop());
-        self.input.bytes.is_empty() && receive::poll_anything(&mut unheard, &mut self.stream).is_pending()
+        self.input.bytes.is_empty()
+            && receive::poll_anything(&mut unheard, &mut self.stream).is_pending()
     }
 }
 
 impl Connection {
-    pub fn new(stream: Box<dyn Stream>, lifespan: Lifespan, max_header_size: usize) -> Self {
-        Self {
+    pub fn new(stream: Box<dyn Stream>, lifespan: Lifespan, max_header_size: usize) -> Box<Self> {
+        Box::new(Self {
             wire: Wire { stream, input: Input::default(), max_header_size },
             output: Vec::new(),
             lifespan,
             alarm: Box::pin(sleep(Duration::ZERO)),
-        }
+        })
     }
 
     pub fn is_usable(&mut self, now: Duration) -> bool {
@@ -163,7 +162,7 @@ impl Connection {
     }
 
     /// Returns a connection to its pool, unless its life is over or the server has sent too much.
-    pub fn rest(mut lease: Lease<Self>) {
+    pub fn rest(mut lease: Lease<Box<Self>>) {
         let (Some(connection), now) = (&mut lease.item, now()) else { return };
         connection.lifespan.rest(now);
         if !connection.lifespan.is_over(now) && connection.wire.input.bytes.is_empty() {

@@ -17,7 +17,7 @@ use super::{connections::Connections, http1, now};
 use crate::pool::{Lease, Pool};
 
 pub struct PinnedSet {
-    pool: Arc<Pool<http1::Connection>>,
+    pool: Arc<Pool<Box<http1::Connection>>>,
     /// Each request on one holds a copy of it.
     entries: Mutex<HashMap<u64, Arc<Pinned>>>,
     /// Also tells, without the lock, that there has never been an entry.
@@ -29,7 +29,7 @@ struct Pinned {
     connections: Connections,
     is_multi_step: AtomicBool,
     used_at: Mutex<Duration>,
-    _place: Lease<http1::Connection>,
+    _place: Lease<Box<http1::Connection>>,
 }
 
 /// The only way to a pinned connection. Dropping it closes that, after its running requests.
@@ -51,14 +51,14 @@ pub struct Loan {
 struct Handover(Arc<PinnedSet>);
 
 impl PinnedSet {
-    pub fn new(pool: Arc<Pool<http1::Connection>>) -> Arc<Self> {
+    pub fn new(pool: Arc<Pool<Box<http1::Connection>>>) -> Arc<Self> {
         Arc::new(Self { pool, entries: Mutex::default(), next_key: AtomicU64::new(0) })
     }
 
     pub fn lend(
         self: &Arc<Self>,
         connections: Connections,
-        place: Lease<http1::Connection>,
+        place: Lease<Box<http1::Connection>>,
     ) -> Loan {
         let pinned = Pinned {
             connections,

@@ -104,7 +104,9 @@ fn interpret(
         _ if has_none => State::Ended,
         (Some(_), _) if is_old => return Err(Error::Malformed("HTTP/1.0 has no transfer codings")),
         (Some(true), _) => State::ChunkLine,
-        (None, Some(length)) => length.map(|it| if it == 0 { State::Ended } else { State::Sized(it) })?,
+        (None, Some(length)) => {
+            length.map(|it| if it == 0 { State::Ended } else { State::Sized(it) })?
+        }
         (Some(false), _) | (None, None) => State::UntilClose,
     };
     // With both, the server or a proxy before it may take the body to end elsewhere.
@@ -140,7 +142,8 @@ impl Framing {
         let mut items = value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
         if name == header::CONTENT_LENGTH {
             for item in items {
-                let length = number(item, 10).ok_or(Error::Malformed("Content-Length is no number"));
+                let length =
+                    number(item, 10).ok_or(Error::Malformed("Content-Length is no number"));
                 self.length = Some(match self.length {
                     Some(Ok(earlier)) if length.is_ok_and(|length| length != earlier) => {
                         Err(Error::Malformed("it has two lengths"))
@@ -223,7 +226,9 @@ impl Decoder {
                 State::Ended => return Ok(Piece::End),
                 _ if input.is_empty() => return Ok(Piece::Pending),
                 State::UntilClose => return Ok(Piece::Data(input.split().freeze())),
-                State::Sized(left) => return Ok(self.data(input, left, State::Sized, State::Ended)),
+                State::Sized(left) => {
+                    return Ok(self.data(input, left, State::Sized, State::Ended));
+                }
                 State::ChunkData(left) => {
                     return Ok(self.data(input, left, State::ChunkData, State::ChunkEnd));
                 }
@@ -245,7 +250,11 @@ impl Decoder {
                         return Ok(Piece::Pending);
                     };
                     self.state = State::Ended;
-                    return Ok(if fields.is_empty() { Piece::End } else { Piece::Trailers(fields) });
+                    return Ok(if fields.is_empty() {
+                        Piece::End
+                    } else {
+                        Piece::Trailers(fields)
+                    });
                 }
             };
         }
@@ -260,7 +269,13 @@ impl Decoder {
         Ok(())
     }
 
-    fn data(&mut self, input: &mut BytesMut, left: u64, on: fn(u64) -> State, done: State) -> Piece {
+    fn data(
+        &mut self,
+        input: &mut BytesMut,
+        left: u64,
+        on: fn(u64) -> State,
+        done: State,
+    ) -> Piece {
         let count = input.len().min(usize::try_from(left).unwrap_or(usize::MAX));
         self.state = if count as u64 == left { done } else { on(left - count as u64) };
         Piece::Data(input.split_to(count).freeze())

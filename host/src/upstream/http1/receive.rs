@@ -70,7 +70,7 @@ pub fn poll_anything(cx: &mut Context<'_>, stream: &mut (impl AsyncRead + Unpin)
 }
 
 pub struct Arriving {
-    lease: Option<Lease<Connection>>,
+    lease: Option<Lease<Box<Connection>>>,
     decoder: Decoder,
     overtaken: Option<Box<Overtaken>>,
 }
@@ -87,7 +87,7 @@ struct Overtaken {
 type Writer = WriteHalf<Box<dyn Stream>>;
 
 impl Arriving {
-    pub fn new(mut lease: Lease<Connection>, decoder: Decoder, mut sender: Sender) -> Self {
+    pub fn new(mut lease: Lease<Box<Connection>>, decoder: Decoder, mut sender: Sender) -> Self {
         let mut overtaken = None;
         match &mut lease.item {
             Some(connection) if sender.end().is_some() => connection.output = sender.take_buffer(),
@@ -119,7 +119,7 @@ impl Overtaken {
     }
 
     /// Puts the connection back in its pool, if the upload ends well.
-    async fn finish(mut self: Box<Self>, mut lease: Lease<Connection>) {
+    async fn finish(mut self: Box<Self>, mut lease: Lease<Box<Connection>>) {
         let over = |cx: &mut Context<'_>| match self.poll_sent(cx) {
             Poll::Pending => poll_anything(cx, &mut self.reader),
             Poll::Ready(_) => Poll::Ready(()),
@@ -136,7 +136,9 @@ impl Inbound for Arriving {
     fn finish(&mut self, patience: Duration) {
         match (self.lease.take(), self.overtaken.take()) {
             (Some(lease), None) => Connection::rest(lease),
-            (Some(lease), Some(upload)) => drop(tokio::spawn(timeout(patience, upload.finish(lease)))),
+            (Some(lease), Some(upload)) => {
+                drop(tokio::spawn(timeout(patience, upload.finish(lease))))
+            }
             (None, _) => {}
         }
     }
@@ -163,7 +165,8 @@ impl http_body::Body for Arriving {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         let Self { lease, decoder, overtaken } = self.get_mut();
-        let Some(Connection { wire, .. }) = lease.as_mut().and_then(|lease| lease.item.as_mut())
+        let Some(Connection { wire, .. }) =
+            lease.as_mut().and_then(|lease| lease.item.as_deref_mut())
         else {
             return Poll::Ready(None);
         };

@@ -38,7 +38,10 @@ struct Source {
 pub enum Framing {
     /// With the bytes still to come.
     Sized(u64),
-    Chunked { announced: Vec<HeaderName>, is_in_chunk: bool },
+    Chunked {
+        announced: Vec<HeaderName>,
+        is_in_chunk: bool,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -80,7 +80,8 @@ async fn send_ours(case: Case, stream: &mut DuplexStream) -> Result<End, Failure
     let (mut head, Case { method, headers, length, .. }) = (Vec::new(), &case);
     let (target, afterwards) = (["/base", "/a?b"], Afterwards::KeepAlive);
     let (host, length, accepts_trailers) = (b"a.test", *length, false);
-    let parts = encode::Head { method, target, host, headers, length, accepts_trailers, afterwards };
+    let parts =
+        encode::Head { method, target, host, headers, length, accepts_trailers, afterwards };
     encode::head(&mut head, &parts);
     let framing = Framing::of(length, headers);
     let mut sender = Sender::new(head, Body::stream(case), framing);
@@ -88,7 +89,8 @@ async fn send_ours(case: Case, stream: &mut DuplexStream) -> Result<End, Failure
 }
 
 async fn send_hypers(case: Case, stream: DuplexStream) {
-    let (mut sender, driver) = hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.unwrap();
+    let (mut sender, driver) =
+        hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.unwrap();
     let mut headers = case.headers.clone();
     headers::set_request_length(&mut headers, case.length);
     headers.insert(header::HOST, HeaderValue::from_static("a.test"));

@@ -51,7 +51,8 @@ fn ours<'a>(
 
 async fn hypers(response: &[u8], is_head: bool) -> Option<Message> {
     let (near, mut far) = tokio::io::duplex(1 << 16);
-    let (mut sender, driver) = hyper::client::conn::http1::handshake(TokioIo::new(near)).await.ok()?;
+    let (mut sender, driver) =
+        hyper::client::conn::http1::handshake(TokioIo::new(near)).await.ok()?;
     let server = async {
         far.read_u8().await.unwrap();
         far.write_all(response).await.unwrap();
@@ -76,7 +77,8 @@ async fn hypers(response: &[u8], is_head: bool) -> Option<Message> {
 }
 
 fn generate(random: &mut Rng) -> Vec<u8> {
-    let interim = ["", "", "", "HTTP/1.1 100 Continue\r\n\r\n", "HTTP/1.1 103 Hints\r\nlink: a\r\n\r\n"];
+    let interim =
+        ["", "", "", "HTTP/1.1 100 Continue\r\n\r\n", "HTTP/1.1 103 Hints\r\nlink: a\r\n\r\n"];
     let version = pick(random, &["1.1", "1.1", "1.1", "1.0"]);
     let status = pick(random, &["200 OK", "200 OK", "200", "204 None", "304 ", "404 Nö", "999 X"]);
     let mut text = format!("{}HTTP/{version} {status}\r\n", pick(random, &interim));
@@ -100,17 +102,21 @@ fn generate(random: &mut Rng) -> Vec<u8> {
         0 => write!(text, "\r\n{body}"),
         1 | 2 => write!(text, "Content-Length: {length}\r\n\r\n{body}"),
         3 => {
-            let forms = ["L, L", "L\r\ncontent-length: L", "L, W", "L\r\ncontent-length: W", "+L", "0L"];
+            let forms =
+                ["L, L", "L\r\ncontent-length: L", "L, W", "L\r\ncontent-length: W", "+L", "0L"];
             let odd = pick(random, &forms).replace('L', &length.to_string());
             write!(text, "content-length: {}\r\n\r\n{body}", odd.replace('W', &wrong.to_string()))
         }
         _ => {
-            let codings = ["chunked", "chunked", "chunked", "Chunked", "gzip, chunked", "chunked, gzip"];
+            let codings =
+                ["chunked", "chunked", "chunked", "Chunked", "gzip, chunked", "chunked, gzip"];
             let also = pick(random, &["", "", "", "content-length: 3\r\n"]);
             write!(text, "{also}Transfer-Encoding: {}\r\n\r\n", pick(random, &codings)).unwrap();
             for chunk in [body, content(random)].iter().filter(|chunk| !chunk.is_empty()) {
-                let (zeros, after) =
-                    (pick(random, &["", "", "00"]), pick(random, &["", "", " ", ";a=\"b\"", "\t;a"]));
+                let (zeros, after) = (
+                    pick(random, &["", "", "00"]),
+                    pick(random, &["", "", " ", ";a=\"b\"", "\t;a"]),
+                );
                 write!(text, "{zeros}{:x}{after}\r\n{chunk}\r\n", chunk.len()).unwrap();
             }
             write!(text, "0\r\n{}\r\n", pick(random, &["", "", "x-sum: 7\r\n", "a: 1\r\nb:\r\n"]))
@@ -165,7 +171,10 @@ fn a_connection_is_kept_only_if_the_response_has_one_clear_end() {
         ("HTTP/1.1 200 OK\r\n\r\na", false),
         ("HTTP/1.1 101 Switching\r\n\r\n", false),
         ("HTTP/1.1 204 None\r\nconnection: a, close\r\nconnection: keep-alive\r\n\r\n", false),
-        ("HTTP/1.1 200 OK\r\ncontent-length: 5\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n", false),
+        (
+            "HTTP/1.1 200 OK\r\ncontent-length: 5\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n",
+            false,
+        ),
     ] {
         let outcome = ours(response.as_bytes().chunks(7), false);
         assert_eq!(outcome.map(|(_, is_kept)| is_kept), Ok(is_kept), "{response:?}");
@@ -181,9 +190,15 @@ fn every_part_of_a_response_has_a_limit() {
         (format!("{ok}a: {long}"), Error::HeadTooLarge),
         (format!("{ok}a: {long}\r\n\r\n"), Error::HeadTooLarge),
         (format!("{ok}{}\r\n", "a:\r\n".repeat(1025)), Error::HeadTooLarge),
-        (format!("{ok}content-length: 18446744073709551616\r\n\r\n"), Error::Malformed("Content-Length is no number")),
+        (
+            format!("{ok}content-length: 18446744073709551616\r\n\r\n"),
+            Error::Malformed("Content-Length is no number"),
+        ),
         (format!("{chunked}1;{long}"), Error::Malformed("a chunk's size is malformed")),
-        (format!("{chunked}10000000000000000\r\n"), Error::Malformed("a chunk's size is malformed")),
+        (
+            format!("{chunked}10000000000000000\r\n"),
+            Error::Malformed("a chunk's size is malformed"),
+        ),
         (format!("{chunked}0\r\na: {long}"), too_large),
         (format!("{chunked}0\r\n{}\r\n", "a:\r\n".repeat(1025)), too_large),
     ] {
