@@ -188,7 +188,7 @@ pub fn destination_shown(config: &Config, route: &config::Route, to: &Destinatio
 fn follow(matched: Matched, subject: &Subject, config: &Config, proxy: &Proxy) -> Result<Outcome> {
     let mut routes = config.routes.iter().zip(proxy.chains());
     let (route, chain) = routes.nth(matched.route).context("the route is missing")?;
-    if let Err(failure) = RefusedMethods::new(&route.matches).check(subject.method) {
+    if let Err(failure) = RefusedMethods::new(&route.matches).check_with_overrides(subject) {
         return Ok(failure.into());
     }
     if matched.must_not_forward && !chain.can_answer() && route.reroute.is_none() {

@@ -67,10 +67,10 @@ impl Proxy {
         let environment =
             Environment { workers, max_header_size: config.limits.max_header_size.bytes() };
         crate::observe::forget_unused();
-        let router = Router::new(&config.routes)?;
+        let mut router = Router::new(&config.routes)?;
         let upstreams = Directory::new(config, environment, previous.map(|it| &it.upstreams))?;
         let services = Services { runtime, store, upstreams: &upstreams, environment };
-        let (plugins, chains) = Plugins::load(config, &router, services).await?;
+        let (plugins, chains) = Plugins::load(config, &mut router, services).await?;
         let routes = config.routes.iter().zip(chains);
         let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &upstreams));
         Ok(Self {

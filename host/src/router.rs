@@ -30,7 +30,7 @@ pub use conditions::Conditions;
 use facts::Facts;
 use guards::Guards;
 use index::Index;
-pub use methods::{is_method_override, names_method};
+pub use methods::{is_method_override, method_overrides, names_method};
 pub use pattern::SharedRegexes;
 use readings::Reading;
 use repeats::Search;
@@ -84,6 +84,8 @@ const EXCLUDED: &str = "the path can be read as one that its route excludes";
 pub struct Router {
     conditions: Vec<Conditions>,
     guards: Vec<Guards>,
+    /// For each route, the numbers of its filters that guard something, once that is known.
+    guarding: Option<Vec<Vec<usize>>>,
     index: Index,
 }
 
@@ -102,7 +104,12 @@ impl Router {
             return Err(config::Errors(errors));
         }
         let index = Index::new(&conditions);
-        Ok(Self { conditions, guards: routes.iter().map(Guards::new).collect(), index })
+        Ok(Self { conditions, guards: routes.iter().map(Guards::new).collect(), guarding: None, index })
+    }
+
+    /// Only the plugins know which filters guard something. Until this is called, all count.
+    pub(crate) fn set_guards(&mut self, guarding: Vec<Vec<usize>>) {
+        self.guarding = Some(guarding);
     }
 
     /// The first route that fits. Allocates nothing for a plain path without captures.
@@ -149,7 +156,7 @@ impl Router {
         Ok(Matched { route, captures: conditions.captures(facts, path), must_not_forward })
     }
 
-    /// Refuses a request if one of its repeated values leads to a filter that `chosen` lacks.
+    /// Refuses a request if one of its repeated values leads to a guard that `chosen` lacks.
     fn check_repeats<'a>(
         &self,
         facts: &Facts,
@@ -164,23 +171,23 @@ impl Router {
             self.index.candidates(&facts, path, &mut |offered| routes.extend_from_slice(offered));
             routes.sort_unstable();
             routes.dedup();
-            let last_guarded = routes.iter().rposition(|&route| self.lacks_filter(chosen, route));
+            let last_guarded = routes.iter().rposition(|&route| self.lacks_guard(chosen, route));
             routes.truncate(last_guarded.map_or(0, |at| at + 1));
             search.check(|| {
                 let rival = routes.iter().find(|&&route| self.fits(route, &facts, path));
-                rival.is_some_and(|&rival| self.lacks_filter(chosen, rival))
+                rival.is_some_and(|&rival| self.lacks_guard(chosen, rival))
             })
         })
     }
 
-    /// Whether a preflight, as a plain OPTIONS, would meet a filter that `chosen` lacks. Only a
+    /// Whether a preflight, as a plain OPTIONS, would meet a guard that `chosen` lacks. Only a
     /// route that names OPTIONS counts, or a guarded catch-all would stop every preflight.
     fn skips_options_route(&self, facts: &Facts, chosen: usize, path: &str) -> bool {
         let mut plain = facts.again();
         plain.announced = None;
         self.first(&plain, path).is_some_and(|rival| {
             self.guards.get(rival).is_some_and(|guards| guards.names_options)
-                && self.lacks_filter(chosen, rival)
+                && self.lacks_guard(chosen, rival)
         })
     }
 
@@ -202,6 +209,12 @@ impl Router {
     /// Whether taking `chosen` could evade `rival`, which another reading of the path fits.
     fn gets_round(&self, chosen: usize, rival: usize) -> bool {
         rival < chosen || (rival > chosen && self.lacks_filter(chosen, rival))
+    }
+
+    fn lacks_guard(&self, chosen: usize, rival: usize) -> bool {
+        let Some(guarding) = &self.guarding else { return self.lacks_filter(chosen, rival) };
+        let both = guarding.get(chosen).zip(guarding.get(rival));
+        both.is_none_or(|(own, rivals)| rivals.iter().any(|guard| !own.contains(guard)))
     }
 
     fn lacks_filter(&self, chosen: usize, rival: usize) -> bool {

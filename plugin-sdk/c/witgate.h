@@ -85,7 +85,7 @@ witgate_error witgate_set_attribute(const char *name, const char *value);
 // Answers the client. `body` may be NULL.
 witgate_error witgate_reply(uint16_t status, const char *body);
 
-// For the calls in plugin.h.
+// For the calls in plugin.h, such as witgate_filter_locks_acquire and witgate_filter_setup_warn.
 
 // Why a call returned false.
 typedef witgate_filter_types_problem_t witgate_problem;

@@ -75,6 +75,10 @@ const (
 	OnlyRefuses Property = "only-refuses"
 	// OncePerExchange is not run again by a reroute, once it has passed a request.
 	OncePerExchange Property = "once-per-exchange"
+	// GuardsNothing keeps nobody out, so a request's repeated values may disagree about it.
+	GuardsNothing Property = "guards-nothing"
+	// ReservesWhereSkipped has its reserved headers removed only on routes that skip it.
+	ReservesWhereSkipped Property = "reserves-where-skipped"
 )
 
 // Declare states a fact about the filter.

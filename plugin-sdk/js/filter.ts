@@ -81,8 +81,15 @@ export interface Setup {
  * - `access-control`: it keeps requests out, so `on_failure: skip` gets a warning.
  * - `only-refuses`: it replies only to refuse, so a route with no `to` gets a warning.
  * - `once-per-exchange`: once it has passed a request, a reroute does not run it again.
+ * - `guards-nothing`: it keeps nobody out, so repeated values may disagree about it.
+ * - `reserves-where-skipped`: its reserved headers go only on routes that skip it as a default.
  */
-export type Property = "access-control" | "only-refuses" | "once-per-exchange";
+export type Property =
+  | "access-control"
+  | "only-refuses"
+  | "once-per-exchange"
+  | "guards-nothing"
+  | "reserves-where-skipped";
 
 /** As in the config, unchecked. A value from `${env:}` or `${file:}` is always text. */
 export type Settings = Readonly<Record<string, unknown>>;

@@ -19,7 +19,8 @@
 //! }
 //! ```
 
-use crate::{Request, Result, url};
+use crate::url::{self, is_named_like};
+use crate::{Request, Result};
 
 /// Where a credential may be: in a header, else in a cookie, else in a query parameter.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +119,7 @@ impl<'a> Places<'a> {
             return Ok(());
         };
         let (gone, rest): (Vec<_>, Vec<_>) = query.split('&').partition(|param| {
-            param.split(';').any(|piece| is_named_like(piece.as_bytes(), name))
+            url::could_be_param(param, name)
                 && !is_kept(url::param_value(param, name).as_deref())
         });
         if gone.is_empty() {
@@ -158,25 +159,6 @@ impl<'a> Places<'a> {
 fn could_be_a_token(authorization: &[u8]) -> bool {
     let is_bearer = authorization.get(..6).is_some_and(|it| it.eq_ignore_ascii_case(b"bearer"));
     is_bearer || authorization.iter().filter(|&&byte| byte == b'.').count() >= 2
-}
-
-/// Whether some server reads the name in `NAME=VALUE` as `name`. ASP.NET ignores case. PHP and
-/// Rails end a name at `[`, and PHP reads `.` and a space as `_`.
-fn is_named_like(pair: &[u8], name: &str) -> bool {
-    let fold = |name: &[u8]| -> Vec<u8> {
-        let name = name.trim_ascii().split(|&byte| byte == b'[').next().unwrap_or_default();
-        let folded =
-            |byte: &u8| if b". ".contains(byte) { b'_' } else { byte.to_ascii_lowercase() };
-        name.iter().map(folded).collect()
-    };
-    let own = pair.split(|&byte| byte == b'=').next().unwrap_or_default();
-    let own = url::decode_query(&String::from_utf8_lossy(own));
-    // `auth[key]` and `auth[user]` are two names.
-    if name.contains('[') {
-        own.eq_ignore_ascii_case(name.as_bytes())
-    } else {
-        fold(&own) == fold(name.as_bytes())
-    }
 }
 
 fn pairs(cookies: &[u8]) -> impl Iterator<Item = &[u8]> {

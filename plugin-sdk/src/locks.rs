@@ -4,7 +4,7 @@
 //!
 //! A name has 1 to 512 bytes, and a hook may hold 8. `setup`, `transform` and `on_connection`
 //! cannot lock. A waiter keeps its instance, so only a quarter of the plugin's `max_instances` may
-//! wait for one name, and half for all names. Past that, a call that would wait fails with `limit`.
+//! wait for one name or one client, and half in all. Past that, waiting fails with `limit`.
 //!
 //! ```
 //! use std::time::Duration;

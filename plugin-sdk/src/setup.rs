@@ -83,6 +83,12 @@ pub enum Property {
     /// Once it has passed a request, a reroute does not run it again with the same settings. For
     /// a filter that removes the credential that it has checked.
     OncePerExchange,
+    /// It keeps nobody out and hides nothing, so a request whose repeated values disagree only
+    /// about such filters is not refused.
+    GuardsNothing,
+    /// Its reserved headers are removed only on routes that skip it as a default filter. For a
+    /// filter that overwrites them wherever it runs.
+    ReservesWhereSkipped,
 }
 
 impl Property {
@@ -91,6 +97,8 @@ impl Property {
             Self::AccessControl => "access-control",
             Self::OnlyRefuses => "only-refuses",
             Self::OncePerExchange => "once-per-exchange",
+            Self::GuardsNothing => "guards-nothing",
+            Self::ReservesWhereSkipped => "reserves-where-skipped",
         }
     }
 }

@@ -77,3 +77,20 @@ pub(crate) fn param_value(param: &str, name: &str) -> Option<Vec<u8>> {
 pub(crate) fn param_values(query: &str, name: &str) -> impl Iterator<Item = Vec<u8>> {
     query.split('&').filter_map(move |param| param_value(param, name))
 }
+
+/// Whether some server finds a parameter of this name in `NAME=VALUE`: also after a `;`, or as
+/// `API_KEY`, `api.key` or `api_key[]` for `api_key`.
+pub fn could_be_param(param: &str, name: &str) -> bool {
+    param.split(';').any(|piece| is_named_like(piece.as_bytes(), name))
+}
+
+/// ASP.NET ignores case. PHP and Rails end a name at `[`, and PHP reads `.` and a space as `_`.
+pub(crate) fn is_named_like(pair: &[u8], name: &str) -> bool {
+    let sent = pair.split(|&byte| byte == b'=').next().unwrap_or_default();
+    let is_encoded = sent.iter().any(|byte| matches!(byte, b'%' | b'+'));
+    let decoded = is_encoded.then(|| decode_query(&String::from_utf8_lossy(sent)));
+    let fold = |byte: &u8| if b". ".contains(byte) { b'_' } else { byte.to_ascii_lowercase() };
+    let mut sent = decoded.as_deref().unwrap_or(sent).trim_ascii().iter().map(fold);
+    name.as_bytes().iter().all(|byte| sent.next() == Some(fold(byte)))
+        && sent.next().is_none_or(|byte| byte == b'[')
+}

@@ -168,16 +168,87 @@ async fn a_reroute_runs_a_filter_that_has_not_passed_the_request_or_that_judges_
         default_filters:
           - { api-key: { keys: { alice: alices-key } }, when: { path: /admin } }
           - forward-auth: { upstream: sso }
-          - rate-limit: { requests: 3, per: 1d, bucket: all }
         routes:
           - { match: { path: /front }, reroute: /admin }
           - { match: { path: /admin }, to: $backend }";
     let gateway = Setup::new(yaml).set("backend", &backend).set("service", &service).start().await;
     gateway.get("/front").await.assert_status(401);
-    for status in [200, 200, 429] {
-        gateway.send(get("/front").header("x-api-key", "alices-key")).await.assert_status(status);
-    }
+    gateway.send(get("/front").header("x-api-key", "alices-key")).await.assert_status(200);
     let asked = service.requests();
     let paths: Vec<_> = asked.iter().map(|seen| seen.headers.one("x-forwarded-uri")).collect();
     assert_eq!(paths[1..3], ["/front", "/admin"]);
+}
+
+#[tokio::test]
+async fn a_reroute_from_an_open_route_counts_against_the_users_quota() {
+    let yaml = "
+        default_filters:
+          - api-key: { keys: { alice: alices-key } }
+          - rate-limit: { requests: 1, per: 1d, key: { attribute: user }, bucket: daily, on_missing_key: allow }
+        routes:
+          - { match: { path: /old }, skip_default_filters: [api-key], reroute: /new }
+          - { filters: [respond] }";
+    let gateway = Gateway::start(yaml).await;
+    for status in [200, 429] {
+        gateway.send(get("/old").header("x-api-key", "alices-key")).await.assert_status(status);
+    }
+}
+
+#[tokio::test]
+async fn a_rerouted_request_shows_forward_auth_the_clients_token_and_not_the_exchanged_one() {
+    let backend = Backend::echo().await;
+    let service = Backend::new(async |request| {
+        let is_known = request.headers()["authorization"] == "Bearer outer";
+        let exchanged = [("authorization", "Bearer inner")];
+        response(if is_known { 200 } else { 401 }, &exchanged, body::whole(""))
+    })
+    .await;
+    let yaml = "
+        upstreams: { sso: { servers: $service } }
+        plugins: { forward-auth: { allow_upstreams: sso } }
+        default_filters: [forward-auth: { upstream: sso, copy_headers: authorization }]
+        routes:
+          - { match: { path: /older }, reroute: /old }
+          - { match: { path: /old }, reroute: /new }
+          - { to: $backend }";
+    let gateway = Setup::new(yaml).set("backend", &backend).set("service", &service).start().await;
+    gateway.send(bearing("/older", "outer")).await.assert_status(200);
+    assert_eq!(backend.last().headers.one("authorization"), "Bearer inner");
+    assert_eq!(service.last().headers.one("x-forwarded-uri"), "/new");
+}
+
+#[tokio::test]
+async fn a_skipped_default_that_passes_an_attribute_on_still_keeps_the_clients_value_out() {
+    let backend = Backend::echo().await;
+    let yaml = r#"
+        default_filters:
+          - api-key: { keys: { alice: alices-key }, header: x-user }
+          - headers: { request: { set: { x-user: "{attribute.user}", accept: text/plain } } }
+        routes:
+          - { match: { path: /open }, skip_default_filters: true, to: $backend }
+          - { to: $backend }"#;
+    let gateway = Gateway::before(&backend, yaml).await;
+    gateway.send(get("/open").header("x-user", "root").header("accept", "a/b")).await;
+    backend.last().headers.assert_none(&["x-user"]);
+    assert_eq!(backend.last().headers.one("accept"), "a/b");
+    gateway.send(get("/").header("x-user", "alices-key")).await.assert_status(200);
+    assert_eq!(backend.last().headers.one("x-user"), "alice");
+}
+
+#[tokio::test]
+async fn an_edit_of_the_query_takes_the_clients_other_spellings_too() {
+    let backend = Backend::echo().await;
+    let yaml = "
+        routes:
+          - to: $backend
+            filters:
+              - rewrite: { query: { set: { user_id: alice }, remove: admin } }
+              - headers: { request: { remove: x_tenant } }";
+    let gateway = Gateway::before(&backend, yaml).await;
+    let target = "/?user.id=x&user_id%5B%5D=x&USER_ID=x&a=1;user_id=x&admin%5B%5D=1&user_ids=1;b";
+    gateway.send(get(target).header("x-tenant", "acme").header("x_tenant", "x")).await;
+    assert_eq!(backend.last().target, "/?user_ids=1;b&user_id=alice");
+    // To remove only the odd spelling is how a config guards the usual one.
+    assert_eq!(backend.last().headers.one("x-tenant"), "acme");
+    backend.last().headers.assert_none(&["x_tenant"]);
 }

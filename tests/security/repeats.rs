@@ -155,3 +155,29 @@ async fn explain_refuses_the_same_repeats() {
         outcome.await.assert_error(&["disagree about a filter", "400"]);
     }
 }
+
+#[tokio::test]
+async fn only_a_filter_that_guards_something_makes_a_repeat_or_a_preflight_a_bad_request() {
+    let backend = Backend::echo().await;
+    let yaml = "
+        routes:
+          - { match: { path: /tags, query: { tag: sale } }, filters: [respond: { body: sale }] }
+          - { match: { path: /tags }, filters: [headers: { request: { set: { x-a: b } } }, respond] }
+          - { match: { path: /p, methods: POST }, to: $backend }
+          - { match: { path: /p, methods: [GET, OPTIONS] }, filters: [headers: { response: { set: { a: b } } }], to: $backend }
+          - { match: { path: /when }, filters: [{ rewrite: { path: /a }, when: { not: { query: { a: b } } } }], to: $backend }
+          - { match: { query: { user_action: read } }, to: $backend }
+          - { filters: [api-key: { keys: { alice: alices-key } }], to: $backend }";
+    let gateway = Gateway::before(&backend, yaml).await;
+    assert_eq!(gateway.get("/tags?tag=sale&tag=new").await.assert_status(200).text(), "sale");
+    gateway.get("/when?a=b&a=c").await.assert_status(200);
+    let preflight = call("OPTIONS", "/p").header("origin", "https://a.test");
+    gateway.send(preflight.header("access-control-request-method", "POST")).await.assert_status(200);
+    for other in ["a=1;user_action", "+user_action", "USER_ACTION", "user.action"] {
+        gateway.get(&format!("/?user_action=read&{other}=delete")).await.assert_status(400);
+        gateway.get(&format!("/?user_action=read&{other}=read")).await.assert_status(200);
+    }
+    let overridden = post("/p", "").header("x-http-method-override", "trace");
+    assert!([400, 405].contains(&gateway.send(overridden).await.status));
+    gateway.send(post("/when?_method=TRACE", "")).await.assert_failure(405, "method_not_allowed");
+}

@@ -127,6 +127,14 @@ async fn a_limit_keyed_by_an_attribute_needs_an_earlier_filter_that_sets_it() {
         "routes: [{{ match: {{ path: /a }}, filters: [{key}], reroute: /b }}, {{ $to, filters: [{by_user}] }}]"
     );
     strict(&rerouted).await.assert_success();
+    let spare = "upstreams: { a: { servers: 'http://127.0.0.1:1', fallback: { reroute: /b } } }";
+    let misordered = format!("routes: [{{ to: a, filters: [{by_user}, {key}] }}]\n{spare}");
+    strict(&misordered).await.assert_error(&["no earlier filter"]);
+    let partly_open = format!(
+        "default_filters: [{key}, {by_user}]
+routes: [{{ match: {{ path: /a }}, skip_default_filters: api-key, $to }}, {{ $to }}]"
+    );
+    strict(&partly_open).await.assert_success();
 }
 
 #[tokio::test]
@@ -144,5 +152,5 @@ async fn any_plugin_sees_its_routes_captures_and_can_warn() {
         "gateway.yaml:4: routes[0]: has no `to`",
     ]);
     let unknown = yaml.replace("declare: only-refuses", "strict, declare: pretty");
-    strict(&unknown).await.assert_error(&["a property is"]);
+    strict(&unknown).await.assert_error(&["no property is named \"pretty\""]);
 }

@@ -72,7 +72,8 @@ pub(super) fn warnings(config: &Config) -> impl Iterator<Item = Error> {
         let (key, advice) = match (&*listener.trusted_proxies, &listener.trusted_headers) {
             ([_, ..], None) => (
                 "trusted_proxies",
-                "a client can forge the forwarding headers that these proxies do not write; \
+                "a client can forge the forwarding headers that these proxies do not write, and \
+                 X-Forwarded-Proto and X-Real-IP count only beside X-Forwarded-For; \
                  name those that they do with `trusted_headers: x-forwarded`, `forwarded`, or a \
                  list such as [x-forwarded-for, x-forwarded-proto]",
             ),

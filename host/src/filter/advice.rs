@@ -1,15 +1,16 @@
 //! Warnings that follow from what filters declare about themselves.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use http::Method;
+use indexmap::IndexMap;
 
 use super::{
     chain::Filter,
     contract::Phases,
     declaration::{ExpectedAttribute, Property},
 };
-use crate::config::{self, Config, Error, OnFailure, Origin};
+use crate::config::{self, Config, Destination, Error, OnFailure, Origin};
 
 /// A filter as it is written and as it was loaded.
 pub type Listed<'a> = (&'a config::Filter, &'a Filter);
@@ -67,29 +68,32 @@ fn only_refuses(route: &config::Route, chain: &[Listed]) -> Option<Error> {
     })
 }
 
-/// One warning for each filter and attribute, also for a default filter.
+/// A default filter gets a warning only if none of its routes sets the attribute.
 fn missing_attributes(config: &Config, chains: &[Vec<Listed>]) -> Vec<Error> {
-    let reroutes = |fallback: &config::Switch<config::Fallback>| {
-        fallback.0.as_ref().is_some_and(|fallback| fallback.reroute.is_some())
-    };
-    let mut upstreams = config.upstreams.values().chain([&config.upstream_defaults]);
-    let any_may_fall_back = upstreams.any(|upstream| reroutes(&upstream.fallback));
-    // Where a reroute leads is known only when it happens, so its filters may precede any route's.
-    let mut handing_on = Providers::default();
-    for (route, chain) in config.routes.iter().zip(chains) {
-        if any_may_fall_back || route.reroute.is_some() || route.fallback.iter().any(reroutes) {
-            chain.iter().for_each(|(_, filter)| handing_on.add(filter));
+    let routes = || config.routes.iter().zip(chains);
+    // Where a reroute leads is known only when it happens, so it may precede any other route.
+    let mut handing_on: HashMap<Option<&str>, HashSet<&str>> = HashMap::new();
+    for (route, chain) in routes().filter(|(route, _)| may_reroute(config, route)) {
+        for name in chain.iter().flat_map(|(_, filter)| provided(filter)) {
+            handing_on.entry(name).or_default().insert(&route.name);
         }
     }
-    let (mut warnings, mut warned) = (Vec::new(), HashSet::new());
-    for (route, chain) in config.routes.iter().zip(chains) {
-        let mut earlier = Providers::default();
+    let mut verdicts = IndexMap::new();
+    for (route, chain) in routes() {
+        let mut earlier = HashSet::new();
         for (written, filter) in chain {
             for ExpectedAttribute { name, setting } in &filter.declaration.expected_attributes {
-                let is_set = earlier.set(name) || handing_on.set(name) || is_the_hosts(name);
-                if !is_set && warned.insert((format!("{:?}", written.origin), name)) {
-                    let known = earlier.names.iter().copied();
-                    let mut advice = config::did_you_mean(name, known);
+                let is_set_as = |key: &Option<&str>| {
+                    let mut others = handing_on.get(key).into_iter().flatten();
+                    earlier.contains(key) || others.any(|other| **other != *route.name)
+                };
+                let verdict = verdicts.entry((format!("{:?}", written.origin), name));
+                if is_the_hosts(name) || [Some(name.as_str()), None].iter().any(is_set_as) {
+                    verdict.insert_entry(None);
+                    continue;
+                }
+                verdict.or_insert_with(|| {
+                    let mut advice = config::did_you_mean(name, earlier.iter().flatten().copied());
                     if advice.is_empty() {
                         advice = "; list the filter that sets it first".to_owned();
                     }
@@ -98,37 +102,37 @@ fn missing_attributes(config: &Config, chains: &[Vec<Listed>]) -> Vec<Error> {
                          `{name}`{advice}",
                         route.name
                     );
-                    warnings.push(within(&written.settings_origin, &message));
-                }
+                    Some(within(&written.settings_origin, &message))
+                });
             }
-            earlier.add(filter);
+            earlier.extend(provided(filter));
         }
     }
-    warnings
+    verdicts.into_values().flatten().collect()
+}
+
+fn may_reroute(config: &Config, route: &config::Route) -> bool {
+    let reroutes = |fallback: &config::Switch<config::Fallback>| {
+        fallback.0.as_ref().is_some_and(|fallback| fallback.reroute.is_some())
+    };
+    let upstream = |destination: &Destination| match destination {
+        Destination::Upstream(name) => config.upstreams.get(name),
+        _ => Some(&config.upstream_defaults),
+    };
+    let mut upstreams = route.to.iter().flat_map(|to| &to.0).filter_map(|(it, _)| upstream(it));
+    route.reroute.is_some()
+        || route.fallback.as_ref().map_or_else(|| upstreams.any(|it| reroutes(&it.fallback)), reroutes)
+}
+
+/// The attributes that a filter may set before the upstream is asked. None stands for any.
+fn provided(filter: &Filter) -> impl Iterator<Item = Option<&str>> {
+    let Filter { declaration, plugin, .. } = filter;
+    let is_early = declaration.phases.intersects(Phases::PRE | Phases::ROUTE);
+    let is_open = declaration.provided_attributes.is_empty() && plugin.sets_attributes;
+    let named = declaration.provided_attributes.iter().map(|name| Some(name.as_str()));
+    named.chain(is_open.then_some(None)).filter(move |_| is_early)
 }
 
 fn is_the_hosts(attribute: &str) -> bool {
     attribute.starts_with("fallback.")
-}
-
-/// The attributes that some filters may set before the upstream is asked.
-#[derive(Default)]
-struct Providers<'a> {
-    names: HashSet<&'a str>,
-    /// One of them sets attributes, and does not say which.
-    is_open: bool,
-}
-
-impl<'a> Providers<'a> {
-    fn add(&mut self, filter: &'a Filter) {
-        let Filter { declaration, plugin, .. } = filter;
-        if declaration.phases.intersects(Phases::PRE | Phases::ROUTE) {
-            self.names.extend(declaration.provided_attributes.iter().map(String::as_str));
-            self.is_open |= declaration.provided_attributes.is_empty() && plugin.sets_attributes;
-        }
-    }
-
-    fn set(&self, name: &str) -> bool {
-        self.is_open || self.names.contains(name)
-    }
 }

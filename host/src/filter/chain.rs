@@ -34,6 +34,14 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// On a route where it runs.
+    fn reserved_headers(&self) -> &[HeaderName] {
+        match self.declaration.is(Property::ReservesWhereSkipped) {
+            true => &[],
+            false => &self.declaration.reserved_headers,
+        }
+    }
+
     fn is(&self, (plugin, settings): &(Arc<str>, u32)) -> bool {
         self.plugin.name == *plugin && self.settings.number == *settings
     }
@@ -65,18 +73,26 @@ impl Chain {
     }
 
     pub fn reserved_headers(&self) -> Vec<HeaderName> {
-        let own = self.filters.iter().flat_map(|filter| &filter.declaration.reserved_headers);
+        let own = self.filters.iter().flat_map(Filter::reserved_headers);
         own.chain(&self.also_reserved).cloned().collect()
+    }
+
+    /// The headers that hold nothing of the client's once this exchange has passed the route.
+    pub fn cleared_headers(&self, exchange: &Exchange) -> Vec<HeaderName> {
+        let taking_part = self.taking_part(exchange);
+        let overwritten = taking_part.flat_map(|filter| &filter.declaration.reserved_headers);
+        overwritten.cloned().chain(self.reserved_headers()).collect()
+    }
+
+    fn taking_part(&self, exchange: &Exchange) -> impl Iterator<Item = &Filter> {
+        let takes_part = |(index, _): &(usize, _)| exchange.verdicts.get(*index) != Some(&Some(false));
+        self.filters.iter().enumerate().filter(takes_part).map(|(_, filter)| filter)
     }
 
     /// The filters that have passed this exchange, and that a reroute must not run again.
     pub fn done(&self, exchange: &Exchange) -> impl Iterator<Item = (Arc<str>, u32)> {
-        let is_done = |(index, filter): &(usize, &Filter)| {
-            filter.declaration.is(Property::OncePerExchange)
-                && exchange.verdicts.get(*index) != Some(&Some(false))
-        };
-        let done = self.filters.iter().enumerate().filter(is_done);
-        done.map(|(_, filter)| (filter.plugin.name.clone(), filter.settings.number))
+        let once = |filter: &&Filter| filter.declaration.is(Property::OncePerExchange);
+        self.taking_part(exchange).filter(once).map(|it| (it.plugin.name.clone(), it.settings.number))
     }
 
     /// Leaves out of a rerouted exchange the filters that are done with it. Returns the reserved
@@ -87,7 +103,7 @@ impl Chain {
         for filter in &self.filters {
             let is_done = rerouted.done.iter().any(|done| filter.is(done));
             exchange.verdicts.push(is_done.then_some(false));
-            kept.retain(|name| is_done || !filter.declaration.reserved_headers.contains(name));
+            kept.retain(|name| is_done || !filter.reserved_headers().contains(name));
         }
         kept
     }

@@ -27,6 +27,8 @@ pub enum Property {
     AccessControl,
     OnlyRefuses,
     OncePerExchange,
+    GuardsNothing,
+    ReservesWhereSkipped,
 }
 
 pub struct ExpectedAttribute {
@@ -61,6 +63,8 @@ impl Property {
             "access-control" => Some(Self::AccessControl),
             "only-refuses" => Some(Self::OnlyRefuses),
             "once-per-exchange" => Some(Self::OncePerExchange),
+            "guards-nothing" => Some(Self::GuardsNothing),
+            "reserves-where-skipped" => Some(Self::ReservesWhereSkipped),
             _ => None,
         }
     }

@@ -9,6 +9,7 @@ use super::{
     advice::{self, Listed},
     bundled,
     chain::{Chain, Filter},
+    declaration::Property,
     guest::Grants,
     imports,
     instance::Settings,
@@ -52,7 +53,7 @@ impl Plugins {
     /// The chains are in the order of the config's routes.
     pub async fn load(
         config: &Config,
-        router: &Router,
+        router: &mut Router,
         services: Services<'_>,
     ) -> Result<(Self, Vec<Chain>), config::Errors> {
         let mut loader = Loader::new(config, services);
@@ -91,6 +92,7 @@ impl Plugins {
             chains.push(Chain::new(filters, reserved.cloned().collect()));
             listed.push(running);
         }
+        router.set_guards(guards(&listed));
         let warnings = advice::warnings(config, &all, &listed);
         let plugins = loader.plugins.into_values().map(|(plugin, _)| plugin).collect();
         let firsts = loader.declared.into_values().filter_map(|alike| alike.into_iter().next());
@@ -108,6 +110,18 @@ impl Plugins {
     pub fn tidy(&self) {
         self.plugins.iter().for_each(|plugin| plugin.program.tidy());
     }
+}
+
+/// For each route, its filters that guard something. Equal filters get one number.
+fn guards(chains: &[Vec<Listed>]) -> Vec<Vec<usize>> {
+    let mut numbers = HashMap::new();
+    let mut number = |(written, filter): &Listed| {
+        let key = (filter.plugin.name.clone(), filter.settings.number, format!("{:?}", written.when));
+        let next = numbers.len();
+        *numbers.entry(key).or_insert(next)
+    };
+    let is_guard = |(_, filter): &&Listed| !filter.declaration.is(Property::GuardsNothing);
+    chains.iter().map(|chain| chain.iter().filter(is_guard).map(&mut number).collect()).collect()
 }
 
 struct Loader<'a> {
@@ -138,13 +152,25 @@ impl<'a> Loader<'a> {
     ) -> Result<Filter, config::Error> {
         let when =
             filter.when.as_ref().map(|when| Conditions::new(when, &filter.origin.key("when")));
-        let when = when.transpose()?.map(Arc::new);
+        let mut when = when.transpose()?;
+        let declared = self.declare(filter, captures).await?;
+        if let Some(when) = &mut when {
+            when.tolerates_repeats = declared.declaration.is(Property::GuardsNothing);
+        }
+        Ok(Filter { when: when.map(Arc::new), ..declared })
+    }
+
+    async fn declare(
+        &mut self,
+        filter: &'a config::Filter,
+        captures: &BTreeSet<String>,
+    ) -> Result<Filter, config::Error> {
         let key = (filter.plugin.as_str(), filter.settings.to_string());
         let fits = |known: &&Filter| {
             !known.declaration.has_read_captures || known.settings.captures.iter().eq(captures)
         };
         if let Some(declared) = self.declared.get(&key).into_iter().flatten().find(fits) {
-            return Ok(Filter { when, ..declared.clone() });
+            return Ok(declared.clone());
         }
         let (plugin, count) = self.plugin(&filter.plugin, &filter.origin).await?;
         let captures = captures.iter().cloned().collect();
@@ -160,7 +186,7 @@ impl<'a> Loader<'a> {
             when: None,
         };
         self.declared.entry(key).or_default().push(declared.clone());
-        Ok(Filter { when, ..declared })
+        Ok(declared)
     }
 
     async fn plugin(

@@ -8,7 +8,7 @@ use http::{
 use crate::{
     config::Match,
     exchange::{Arrival, Body, Exchange, Failure, FailureKind, ResponseHead, headers},
-    router::names_method,
+    router::{Subject, method_overrides, names_method},
 };
 
 /// A server answers these with the request that it got, and so with the secrets that filters
@@ -27,8 +27,21 @@ impl RefusedMethods {
         Self(REFLECTED.into_iter().filter(|method| !names_method(of, method)).collect())
     }
 
+    /// Servers take no override on a GET, so most requests are not searched for one.
+    pub fn check_with_overrides(&self, request: &Subject) -> Result<(), Failure> {
+        if request.method == Method::GET {
+            return Ok(());
+        }
+        self.check(request.method)?;
+        method_overrides(request).iter().try_for_each(|method| self.check_name(method))
+    }
+
     pub fn check(&self, method: &Method) -> Result<(), Failure> {
-        match self.0.iter().find(|refused| method.as_str().eq_ignore_ascii_case(refused)) {
+        self.check_name(method.as_str().as_bytes())
+    }
+
+    fn check_name(&self, method: &[u8]) -> Result<(), Failure> {
+        match self.0.iter().find(|refused| method.eq_ignore_ascii_case(refused.as_bytes())) {
             Some(refused) => Err(FailureKind::MethodNotAllowed
                 .because(format_args!("the route's `methods` does not name {refused}"))),
             None => Ok(()),

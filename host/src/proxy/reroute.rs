@@ -102,7 +102,7 @@ impl Proxy {
         let earlier = exchange.rerouted.as_deref();
         let mut done = earlier.map(|earlier| earlier.done.clone()).unwrap_or_default();
         done.extend(from.chain.done(exchange));
-        let mut reserved = from.chain.reserved_headers();
+        let mut reserved = from.chain.cleared_headers(exchange);
         reserved.extend(earlier.into_iter().flat_map(|earlier| earlier.reserved.clone()));
         Ok(Next { route, matched, rerouted: Box::new(Rerouted { target, passed, done, reserved }) })
     }

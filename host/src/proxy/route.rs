@@ -12,7 +12,7 @@ use super::{
 use crate::{
     config::{self, Config},
     exchange::{Exchange, SharedExchange, headers},
-    filter::Chain,
+    filter::{self, Chain},
     observe::traffic::{self, Traffic},
     router::Matched,
     upstream::{Directory, Overrides, Target},
@@ -96,7 +96,7 @@ impl Route {
         {
             exchange.fail(failure);
         }
-        if let Err(failure) = self.refused_methods.check(&exchange.request.method) {
+        if let Err(failure) = self.refused_methods.check_with_overrides(&filter::subject(exchange, "")) {
             exchange.fail(failure);
         }
     }

@@ -58,7 +58,7 @@ impl Conditions {
         all.extend(of.after.map(|moment| Condition::After(moment.0)));
         all.extend(of.before.map(|moment| Condition::Before(moment.0)));
         all.extend(share.map(Condition::Split));
-        Ok(Self { all, has_captures })
+        Ok(Self { all, has_captures, tolerates_repeats: false })
     }
 }
 

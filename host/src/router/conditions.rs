@@ -102,6 +102,8 @@ impl Condition {
 pub struct Conditions {
     pub(super) all: Vec<Condition>,
     pub(super) has_captures: bool,
+    /// As a `when`, it is that of a filter which guards nothing.
+    pub tolerates_repeats: bool,
 }
 
 impl Conditions {
@@ -112,7 +114,7 @@ impl Conditions {
         if self.fit_any_path(&facts) {
             return Ok(true);
         }
-        if facts.has_repeats.get() {
+        if facts.has_repeats.get() && !self.tolerates_repeats {
             let search = Search::default();
             let mut facts = facts.again();
             facts.search = Some(&search);

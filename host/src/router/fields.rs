@@ -34,6 +34,12 @@ impl Source {
                 {
                     let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
                     visit(&self.decode(name.as_bytes()), value.as_bytes());
+                    // Some servers also split at `;`. With it in front, the name is only an alias.
+                    for (at, _) in pair.match_indices(';') {
+                        let piece = pair[at + 1..].split(';').next().unwrap_or_default();
+                        let (name, value) = piece.split_once('=').unwrap_or((piece, ""));
+                        visit(&self.decode(&pair.as_bytes()[at..=at + name.len()]), value.as_bytes());
+                    }
                 }
             }
             Self::Cookie => (subject.headers.get_all(COOKIE).iter())
@@ -51,7 +57,7 @@ impl Source {
         percent_encoding::percent_decode(&spaced).collect()
     }
 
-    /// Whether some servers read `sent` as `name`: `x_role` as `x-role`, or `id[]` as `id`.
+    /// Whether some servers read `sent` as `name`: `x_role` as `x-role`, or `id[]` and `ID` as `id`.
     pub fn is_alias(self, sent: &[u8], name: &[u8]) -> bool {
         match self {
             Self::Header => {
@@ -61,7 +67,10 @@ impl Source {
                         .zip(name)
                         .all(|(a, b)| headers::dashed(*a) == headers::dashed(*b))
             }
-            Self::Query => sent.strip_prefix(name).is_some_and(|rest| rest.starts_with(b"[")),
+            Self::Query => {
+                let (mut sent, mut name) = (folded(sent), folded(name));
+                name.all(|byte| sent.next() == Some(byte)) && sent.next().is_none_or(|it| it == b'[')
+            }
             Self::Cookie => false,
         }
     }
@@ -72,10 +81,19 @@ impl Source {
             Self::Header if name.iter().any(|&byte| headers::dashed(byte) != byte) => {
                 name.iter().copied().map(headers::dashed).collect()
             }
-            Self::Query => name.split(|&byte| byte == b'[').next().unwrap_or_default().into(),
+            Self::Query if name.contains(&b'[') || !folded(name).eq(name.iter().copied()) => {
+                folded(name).take_while(|&byte| byte != b'[').collect()
+            }
             _ => name.into(),
         }
     }
+}
+
+/// A parameter's name, as laxly as servers read it. ASP.NET ignores case. PHP drops leading spaces,
+/// and reads `.` and a space as `_`.
+fn folded(name: &[u8]) -> impl Iterator<Item = u8> {
+    let name = name.strip_prefix(b";").unwrap_or(name).trim_ascii_start();
+    name.iter().map(|byte| if b". ".contains(byte) { b'_' } else { byte.to_ascii_lowercase() })
 }
 
 /// Splits `name=value`.

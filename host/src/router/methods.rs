@@ -26,12 +26,12 @@ pub(super) fn fit(listed: &[Method], facts: &Facts) -> bool {
     let real_fits =
         is_listed(subject.method.as_str().as_bytes()) || facts.announced.is_some_and(is_listed);
     let Some(search) = facts.search else {
-        if *facts.overrides_method.get_or_init(|| !overrides(subject).is_empty()) {
+        if *facts.overrides_method.get_or_init(|| !method_overrides(subject).is_empty()) {
             facts.has_repeats.set(true);
         }
         return real_fits;
     };
-    let sent = || overrides(subject).into_iter().map(|it| Some(it.into())).chain([None]).collect();
+    let sent = || method_overrides(subject).into_iter().map(|it| Some(it.into())).chain([None]).collect();
     search.fits(Name::Method, sent, |method| method.map_or(real_fits, is_listed))
 }
 
@@ -41,7 +41,8 @@ fn covers(listed: &Method, method: &[u8]) -> bool {
         || (listed == Method::GET && method.eq_ignore_ascii_case(b"HEAD"))
 }
 
-fn overrides(subject: &Subject) -> Vec<Vec<u8>> {
+/// The methods that a server may take in place of the real one.
+pub fn method_overrides(subject: &Subject) -> Vec<Vec<u8>> {
     let mut methods = Vec::new();
     for name in subject.headers.keys().filter(|name| is_method_override(name)) {
         methods.extend(headers::items(subject.headers, name).map(<[u8]>::to_vec));

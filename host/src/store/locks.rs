@@ -1,6 +1,11 @@
 //! Plugins' locks and permits. Whoever has one has a guard, so it cannot outlive its hook.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap,
+    net::{IpAddr, Ipv6Addr},
+    sync::Arc,
+    time::Duration,
+};
 
 use parking_lot::Mutex;
 use tokio::{
@@ -18,6 +23,7 @@ pub(super) struct Tables(Mutex<HashMap<String, Arc<Mutex<Table>>>>);
 struct Table {
     queues: HashMap<Key, Queue>,
     waiters: usize,
+    waiters_by_client: HashMap<Option<IpAddr>, usize>,
 }
 
 /// A name, and how many may hold it.
@@ -43,10 +49,18 @@ pub struct Held {
     member: Member,
 }
 
+/// Who waits, and for how long at most.
+#[derive(Clone, Copy)]
+pub struct Wait {
+    pub time: Duration,
+    pub client: Option<IpAddr>,
+}
+
 /// A place in a queue.
 struct Member {
     table: Arc<Mutex<Table>>,
     key: Key,
+    client: Option<IpAddr>,
     is_waiting: bool,
 }
 
@@ -62,16 +76,16 @@ impl Locks {
         &self,
         name: &str,
         permits: u32,
-        wait: Duration,
+        wait: Wait,
     ) -> Result<Option<Held>, Error> {
         check_key(name)?;
         if permits == 0 {
             return Err(Error::Invalid("there must be at least one permit"));
         }
-        let deadline = Instant::now() + wait;
-        let (mut member, semaphore) = self.join((name.into(), permits));
+        let deadline = Instant::now() + wait.time;
+        let (mut member, semaphore) = self.join((name.into(), permits), wait.client);
         let mut permit = semaphore.clone().try_acquire_owned().ok();
-        if permit.is_none() && !wait.is_zero() {
+        if permit.is_none() && !wait.time.is_zero() {
             member.start_waiting(self.max_instances)?;
             let waited = timeout_at(deadline, semaphore.acquire_owned()).await;
             permit = waited.ok().and_then(Result::ok);
@@ -85,10 +99,10 @@ impl Locks {
     pub async fn lock(
         &self,
         name: &str,
-        wait: Duration,
+        wait: Wait,
         space: &Space,
     ) -> Result<Option<Held>, Error> {
-        let deadline = Instant::now() + wait;
+        let deadline = Instant::now() + wait.time;
         let Some(mut held) = self.permit(name, 1, wait).await? else { return Ok(None) };
         let Space::Redis(space) = space else { return Ok(Some(held)) };
         let lease = Lease::new(space.clone(), name);
@@ -103,7 +117,7 @@ impl Locks {
         Ok(Some(Held { _lease: Some(lease), ..held }))
     }
 
-    fn join(&self, key: Key) -> (Member, Arc<Semaphore>) {
+    fn join(&self, key: Key, client: Option<IpAddr>) -> (Member, Arc<Semaphore>) {
         let mut table = self.table.lock();
         let queue = table.queues.entry(key.clone()).or_insert_with(|| Queue {
             semaphore: Arc::new(Semaphore::new((key.1 as usize).min(Semaphore::MAX_PERMITS))),
@@ -111,7 +125,12 @@ impl Locks {
             waiters: 0,
         });
         queue.members += 1;
-        (Member { table: self.table.clone(), key, is_waiting: false }, queue.semaphore.clone())
+        // An IPv6 client can choose among the addresses of its /64.
+        let client = client.map(|address| match address {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            address => address,
+        });
+        (Member { table: self.table.clone(), key, client, is_waiting: false }, queue.semaphore.clone())
     }
 }
 
@@ -124,15 +143,17 @@ impl Held {
 impl Member {
     /// A waiter keeps its instance, and hooks that need no lock must still find one.
     fn start_waiting(&mut self, max_instances: usize) -> Result<(), Error> {
-        let Table { queues, waiters } = &mut *self.table.lock();
+        let Table { queues, waiters, waiters_by_client } = &mut *self.table.lock();
         let Some(queue) = queues.get_mut(&self.key).filter(|_| !self.is_waiting) else {
             return Ok(());
         };
-        if queue.waiters >= max_instances.div_ceil(4) || *waiters >= max_instances.div_ceil(2) {
+        let of_client = waiters_by_client.get(&self.client).copied().unwrap_or(0);
+        if queue.waiters.max(of_client) >= max_instances.div_ceil(4) || *waiters >= max_instances.div_ceil(2) {
             return Err(Error::TooManyWaiters);
         }
         queue.waiters += 1;
         *waiters += 1;
+        waiters_by_client.insert(self.client, of_client + 1);
         self.is_waiting = true;
         Ok(())
     }
@@ -141,8 +162,11 @@ impl Member {
         if !std::mem::take(&mut self.is_waiting) {
             return;
         }
-        let Table { queues, waiters } = &mut *self.table.lock();
+        let Table { queues, waiters, waiters_by_client } = &mut *self.table.lock();
         *waiters -= 1;
+        if let Some(count @ 2..) = waiters_by_client.remove(&self.client) {
+            waiters_by_client.insert(self.client, count - 1);
+        }
         if let Some(queue) = queues.get_mut(&self.key) {
             queue.waiters -= 1;
         }
@@ -162,39 +186,4 @@ impl Drop for Member {
 }
 
 #[cfg(test)]
-mod tests {
-    use futures_util::FutureExt;
-
-    use super::*;
-
-    const LONG: Duration = Duration::from_secs(60);
-
-    #[tokio::test(start_paused = true)]
-    async fn permits_run_out_and_come_back() {
-        let locks = Tables::default().of("plugin", 8);
-        let take = async |name, wait| locks.permit(name, 2, wait).await.unwrap();
-        let (first, second) = (take("a", Duration::ZERO).await, take("a", Duration::ZERO).await);
-        assert!(first.is_some() && second.is_some() && take("b", Duration::ZERO).await.is_some());
-        assert!(take("a", Duration::ZERO).await.is_none() && take("a", LONG).await.is_none());
-        let (third, ()) = tokio::join!(take("a", LONG), async { drop(first) });
-        assert!(third.is_some());
-        drop((second, third));
-        let table = locks.table.lock();
-        assert_eq!((table.queues.len(), table.waiters), (0, 0));
-    }
-
-    #[tokio::test(start_paused = true)]
-    async fn waiters_are_capped_for_each_name_and_in_all_and_one_that_leaves_makes_room() {
-        let locks = Tables::default().of("plugin", 4);
-        let wait = |name| Box::pin(locks.permit(name, 1, LONG));
-        let _held = [wait("a").await, wait("b").await, wait("c").await];
-        let is_refused = |name| matches!(wait(name).now_or_never(), Some(Err(_)));
-        let (mut first, mut second) = (wait("a"), wait("b"));
-        assert!((&mut first).now_or_never().is_none());
-        assert!(is_refused("a") && !is_refused("c"));
-        assert!((&mut second).now_or_never().is_none());
-        assert!(is_refused("c"));
-        drop(first);
-        assert!(!is_refused("a") && !is_refused("c"));
-    }
-}
+mod tests;

@@ -12,12 +12,20 @@ from ._response import Reply, Response
 Phase = Literal["pre", "route", "error", "post", "end"]
 PHASES: tuple[Phase, ...] = get_args(Phase)
 
-Property = Literal["access-control", "only-refuses", "once-per-exchange"]
+Property = Literal[
+    "access-control",
+    "only-refuses",
+    "once-per-exchange",
+    "guards-nothing",
+    "reserves-where-skipped",
+]
 """A fact about a filter.
 
 - `access-control`: it keeps requests out, so `on_failure: skip` gets a warning.
 - `only-refuses`: it replies only to refuse, so a route with no `to` gets a warning.
 - `once-per-exchange`: once it has passed a request, a reroute does not run it again.
+- `guards-nothing`: it keeps nobody out, so repeated values may disagree about it.
+- `reserves-where-skipped`: its reserved headers go only on routes that skip it as a default.
 """
 
 

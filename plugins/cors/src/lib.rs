@@ -48,6 +48,9 @@ impl Filter for Cors {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
         setup.declare(Property::OnlyRefuses)?;
         setup.provide_attribute(JUDGED_ORIGIN)?;
+        if !self.refuse_unlisted {
+            setup.declare(Property::GuardsNothing)?;
+        }
         if self.origin_globs.is_empty() {
             let missing = || Error::setting("origins", "this setting is required");
             if self.origins.as_ref().ok_or_else(missing)?.is_empty() && !self.refuse_unlisted {

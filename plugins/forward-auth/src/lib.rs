@@ -1,5 +1,6 @@
 //! `forward-auth`: admits a request that another service approves.
 
+mod exchanged;
 mod question;
 
 use serde::Deserialize;
@@ -26,7 +27,7 @@ impl Filter for ForwardAuth {
         setup.require_upstream(&self.upstream).map_err(|why| Error::setting("upstream", why))?;
         self.check_call()?;
         // The client's credentials must reach the service, which may exchange them for others.
-        for name in self.vouched().filter(|name| !matches!(&***name, "authorization" | "cookie")) {
+        for name in self.vouched().filter(|name| !exchanged::is_credential(name)) {
             if self.request_headers.iter().flatten().any(|sent| sent == name) {
                 let clash = format_args!("`{name}` comes from the service, never from the client");
                 return Err(Error::setting("request_headers", clash));
@@ -35,6 +36,9 @@ impl Filter for ForwardAuth {
         }
         setup.declare(Property::AccessControl)?;
         setup.declare(Property::OnlyRefuses)?;
+        for name in self.exchanged() {
+            setup.provide_attribute(&exchanged::attribute(&self.upstream, name))?;
+        }
         setup.provide_attribute("user")
     }
 
@@ -43,7 +47,10 @@ impl Filter for ForwardAuth {
         if let Some(timeout) = self.timeout {
             call = call.timeout(timeout.get());
         }
-        let (lines, chosen) = (request.headers().entries(), self.request_headers.as_deref());
+        let (mut lines, chosen) = (request.headers().entries(), self.request_headers.as_deref());
+        for name in self.exchanged() {
+            exchanged::show_original(request, &self.upstream, name, &mut lines);
+        }
         if question::is_ambiguous(&lines, chosen) {
             return Ok(text(400, "the request has more than one credential\n").into());
         }
@@ -109,6 +116,10 @@ impl ForwardAuth {
 
     fn vouched(&self) -> impl Iterator<Item = &HeaderName> {
         self.copy_headers.iter().chain(&self.user_header).chain(&self.identity_header)
+    }
+
+    fn exchanged(&self) -> impl Iterator<Item = &HeaderName> {
+        self.vouched().filter(|name| exchanged::is_credential(name))
     }
 
     fn path(&self) -> &str {

@@ -3,7 +3,7 @@
 use witgate_sdk::http::Call;
 use witgate_sdk::{HeaderName, Request};
 
-type Lines = Vec<(String, Vec<u8>)>;
+pub type Lines = Vec<(String, Vec<u8>)>;
 
 /// Whether the upstream could read another credential than the service: a second `Authorization`,
 /// or a `chosen` header in a spelling with `_`, which the service is not shown.

@@ -38,6 +38,26 @@ impl Edits {
             && self.values().next().is_none()
     }
 
+    /// Whether it neither takes anything out nor passes on what another filter has found.
+    pub fn only_writes(&self) -> bool {
+        self.status.is_none()
+            && self.remove.is_empty()
+            && self.rewrite.is_empty()
+            && self.rename.len() + self.copy.len() + self.dedupe.len() == 0
+            && self.values().all(|value| value.0.attributes().next().is_none())
+    }
+
+    /// The headers that an upstream may trust, as it would an `identity_header`. A route that skips
+    /// this filter may still need the client's own credentials.
+    pub fn set_from_attributes(&self) -> impl Iterator<Item = &HeaderName> {
+        let is_trusted = |(name, value): &(&HeaderName, &Value)| {
+            value.0.attributes().next().is_some()
+                && !matches!(&***name, "authorization" | "cookie")
+                && value.0.headers().all(|source| source != &***name)
+        };
+        self.set.iter().filter(is_trusted).map(|(name, _)| name)
+    }
+
     pub fn has_placeholders(&self) -> bool {
         self.values().any(|value| value.0.as_constant().is_none())
     }
@@ -68,6 +88,11 @@ impl Edits {
             replace(headers, to, &values)?;
         }
         for name in &self.remove {
+            // Removing `x_user` alone is how a config guards `x-user`.
+            let dashed = name.contains('_').then(|| name.replace('_', "-"));
+            if let Some(dashed) = dashed.filter(|it| it.parse::<HeaderName>().is_ok()) {
+                keep(headers, &dashed)?;
+            }
             headers.remove(name)?;
         }
         for (name, rules) in &self.rewrite {

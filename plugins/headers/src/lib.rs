@@ -26,6 +26,11 @@ impl Filter for EditHeaders {
         for attribute in self.response.save_status.as_deref().into_iter().chain([FAILED]) {
             setup.provide_attribute(attribute)?;
         }
+        if self.request.only_writes() && self.response.only_writes() {
+            setup.declare(Property::GuardsNothing)?;
+        }
+        setup.declare(Property::ReservesWhereSkipped)?;
+        self.request.set_from_attributes().try_for_each(|name| setup.reserve_header(name))?;
         if self.request.status.is_some() {
             return Err(Error::setting("request.status", "only a response has a status"));
         }

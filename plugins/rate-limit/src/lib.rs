@@ -84,10 +84,6 @@ impl Filter for RateLimit {
         if let Key::Attribute(name) = &self.key {
             setup.expect_attribute(name, "key.attribute")?;
         }
-        // The second route would take from the same bucket again.
-        if self.bucket.is_some() {
-            setup.declare(Property::OncePerExchange)?;
-        }
         setup.declare(Property::OnlyRefuses)?;
         setup.provide_attribute(standing::ATTRIBUTE)
     }

@@ -4,7 +4,7 @@ mod json;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Reply, Request, Result, Setup, Template};
+use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup, Template};
 
 use crate::json::JsonTemplate;
 
@@ -23,7 +23,10 @@ struct Respond {
 }
 
 impl Filter for Respond {
-    fn setup(&mut self, _: &mut Setup) -> Result<()> {
+    fn setup(&mut self, setup: &mut Setup) -> Result<()> {
+        if (200..300).contains(&self.status()) {
+            setup.declare(Property::GuardsNothing)?;
+        }
         let bodies =
             [("body", self.body.is_some()), ("json", self.json.is_some()), ("echo", self.echo)];
         let mut bodies = bodies.iter().filter(|(_, given)| *given).map(|(key, _)| key);

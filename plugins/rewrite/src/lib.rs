@@ -48,6 +48,9 @@ impl Filter for Rewrite {
         for attribute in [location::NOTES, location::UNMOUNTED, rehost::REQUESTED] {
             setup.provide_attribute(attribute)?;
         }
+        if self.query.is_empty() {
+            setup.declare(Property::GuardsNothing)?;
+        }
         for rule in &mut self.regex {
             path::check_text(&rule.replacement).map_err(|why| Error::setting("regex", why))?;
             rule.replacement = url::encode_path(&rule.replacement);

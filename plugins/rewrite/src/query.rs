@@ -22,6 +22,8 @@ pub struct QueryEdits {
 struct Param<'a> {
     name: Cow<'a, [u8]>,
     text: Cow<'a, str>,
+    /// It is the filter's own, and not the client's.
+    is_written: bool,
 }
 
 impl<'a> Param<'a> {
@@ -29,18 +31,23 @@ impl<'a> Param<'a> {
         let name = text.split('=').next().unwrap_or_default();
         let is_plain = !name.contains(['%', '+']);
         let name = if is_plain { name.as_bytes().into() } else { url::decode_query(name).into() };
-        Self { name, text: text.into() }
+        Self { name, text: text.into(), is_written: false }
     }
 
     /// Without a value it is a bare name.
     fn new(name: &'a str, encoded_value: Option<&str>) -> Self {
         let mut text = url::encode(name);
         text.extend(encoded_value.into_iter().flat_map(|value| ["=", value]));
-        Self { name: name.as_bytes().into(), text: text.into() }
+        Self { name: name.as_bytes().into(), text: text.into(), is_written: true }
     }
 
     fn is(&self, name: &str) -> bool {
         *self.name == *name.as_bytes()
+    }
+
+    /// For an edit that must leave the client no say in this name.
+    fn could_be(&self, name: &str) -> bool {
+        self.is(name) || (!self.is_written && url::could_be_param(&self.text, name))
     }
 
     fn value(&self) -> Option<&str> {
@@ -62,12 +69,12 @@ impl QueryEdits {
         let mut params: Vec<_> = params.map(Param::parse).collect();
         for (from, to) in self.rename.iter().filter(|(from, to)| from != to) {
             // Otherwise the client's own `to` would compete with the renamed one.
-            params.retain(|param| !param.is(to));
+            params.retain(|param| param.is(from) || !param.could_be(to));
             for param in params.iter_mut().filter(|param| param.is(from)) {
                 *param = Param::new(to, param.value());
             }
         }
-        params.retain(|param| !self.remove.iter().any(|name| param.is(name)));
+        params.retain(|param| !self.remove.iter().any(|name| param.could_be(name)));
         for (name, rules) in &self.rewrite {
             for param in params.iter_mut().filter(|param| param.is(name)) {
                 let old = url::decode_query(param.value().unwrap_or_default());
@@ -83,6 +90,7 @@ impl QueryEdits {
         let is_there = |name: &str| params.iter().any(|param| param.is(name));
         let replaced: Vec<_> = self.replace.iter().filter(|(name, _)| is_there(name)).collect();
         for (name, value) in replaced.into_iter().chain(&self.set) {
+            params.retain(|param| param.is(name) || !param.could_be(name));
             let first = params.iter().position(|param| param.is(name));
             params.retain(|param| !param.is(name));
             params.insert(first.unwrap_or(params.len()), fill(name, value));

@@ -7,7 +7,7 @@ use crate::{
         contract::{Hook, Problem, locks::Host},
         guest::{Guest, Task},
     },
-    store::locks::Held,
+    store::locks::{Held, Wait},
 };
 
 const MAX_HELD: usize = 8;
@@ -15,8 +15,8 @@ const MAX_HELD: usize = 8;
 /// A wait costs a tick of CPU time, as a sleep does.
 impl Host for Guest {
     async fn acquire(&mut self, name: String, wait_ms: u32) -> Result<bool, Problem> {
+        let wait = self.wait(wait_ms);
         let held = room_for(&mut self.task, &name)?;
-        let wait = Duration::from_millis(wait_ms.into());
         let lock = self.grants.locks.lock(&name, wait, &self.grants.store).await?;
         Ok(lock.map(|lock| held.push(lock)).is_some())
     }
@@ -27,8 +27,8 @@ impl Host for Guest {
         permits: u32,
         wait_ms: u32,
     ) -> Result<bool, Problem> {
+        let wait = self.wait(wait_ms);
         let held = room_for(&mut self.task, &name)?;
-        let wait = Duration::from_millis(wait_ms.into());
         let permit = self.grants.locks.permit(&name, permits, wait).await?;
         Ok(permit.map(|permit| held.push(permit)).is_some())
     }
@@ -37,6 +37,13 @@ impl Host for Guest {
         if let Task::Hook(call) = &mut self.task {
             call.locks.retain(|held| held.name() != name);
         }
+    }
+}
+
+impl Guest {
+    fn wait(&self, milliseconds: u32) -> Wait {
+        let client = self.read(|exchange| exchange.arrival.client);
+        Wait { time: Duration::from_millis(milliseconds.into()), client }
     }
 }
 

@@ -67,6 +67,19 @@ pub fn script(text: &str, into: &mut String) {
     }
 }
 
+/// The same for a script in a page, where a name with dots would reach `document.cookie`.
+pub fn inline_script(text: &str, into: &mut String) {
+    if text.bytes().all(|byte| byte.is_ascii_digit() || b".-".contains(&byte)) {
+        return into.push_str(text);
+    }
+    for (index, part) in text.split('.').enumerate() {
+        if index > 0 {
+            utf16('.', into);
+        }
+        script(part, into);
+    }
+}
+
 /// For CSS, where it is one name, number or colour, or a part of a string.
 pub fn style(text: &str, into: &mut String) {
     for character in text.chars() {

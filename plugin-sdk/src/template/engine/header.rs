@@ -137,7 +137,7 @@ fn reserved(name: &str, pieces: &[Piece], index: usize, value: &Value, is_quoted
     let mut reserved = delimiters(name).to_vec();
     reserved.extend(b";,&|".iter().copied().filter(uses));
     if matches!(value.source, Source::Capture(_) | Source::QueryParam(_) | Source::Header(_)) {
-        reserved.extend(next.bytes().next().filter(|it| b":=/".contains(it)));
+        reserved.extend(next.bytes().next().filter(|it| b":=".contains(it)));
         // `NAME={value}` is a parameter, even if it is the only one.
         if previous.is_some_and(|it| it.ends_with('=')) {
             reserved.extend(b";,");
@@ -146,6 +146,10 @@ fn reserved(name: &str, pieces: &[Piece], index: usize, value: &Value, is_quoted
     // A path's own slashes are structure, and its `%2F` is text.
     if matches!(value.source, Source::Capture(_)) && uses(&b'/') {
         reserved.push(b'/');
+    }
+    // A query's own `&` join its parameters.
+    if *value.source == Source::Query {
+        reserved.retain(|it| *it != b'&');
     }
     // A date, as in `Expires`, has a comma.
     if is_cookie && value.is_attribute() {

@@ -58,7 +58,7 @@ pub fn render(pieces: &[Piece], dialect: Dialect) -> Result<String, Unfit> {
             Piece::Value(value) => writer.push_value(value)?,
         }
     }
-    writer.end_attribute()?;
+    writer.end_attribute("")?;
     Ok(writer.text)
 }
 
@@ -133,24 +133,33 @@ impl<'a> Writer<'a> {
         if rest.is_empty() {
             return Ok(rest);
         }
-        self.end_attribute()?;
+        self.end_attribute(rest)?;
         self.text.extend(quote);
         self.state = State::Tag;
         Ok(&rest[usize::from(quote.is_some())..])
     }
 
-    fn end_attribute(&mut self) -> Result<(), Unfit> {
+    /// `rest` is the literal text that follows it.
+    fn end_attribute(&mut self, rest: &str) -> Result<(), Unfit> {
         let pieces = std::mem::take(&mut self.pending);
         if !pieces.iter().any(Piece::is_value) {
             self.text.push_str(first_literal(&pieces));
             return Ok(());
         }
         let starts_url = |text: &str| text.replace(' ', "").to_ascii_lowercase().contains(";url=");
-        let is_refresh = pieces.iter().filter_map(Piece::literal).any(starts_url);
+        let says_refresh = |part: Option<&str>| {
+            part.is_some_and(|it| it.to_ascii_lowercase().contains("refresh"))
+        };
+        let is_refresh = pieces.iter().filter_map(Piece::literal).any(starts_url)
+            || (self.tag == "meta" && (says_refresh(self.text.rsplit('<').next()) || says_refresh(rest.split('>').next())));
         let value = match self.attribute.as_str() {
             _ if self.dialect == Dialect::Xml => escaped(&pieces, escape::markup),
             "href" | "xlink:href" | "src" | "action" | "formaction" | "data" | "poster"
             | "cite" | "ping" | "srcset" => url::render(pieces, Target::Markup)?,
+            // An animation can give these to an `href`.
+            "to" | "from" | "by" | "values" if matches!(&*self.tag, "set" | "animate") => {
+                url::render(pieces, Target::Markup)?.replace(';', "%3B")
+            }
             "content" if is_refresh => header::refresh(pieces, Target::Markup)?,
             "style" => escaped(&pieces, escape::style),
             // It is decoded, and then parsed as HTML.
@@ -159,7 +168,7 @@ impl<'a> Writer<'a> {
                 escape::markup(text, &mut once);
                 escape::markup(&once, into);
             }),
-            name if name.starts_with("on") => escaped(&pieces, escape::script),
+            name if name.starts_with("on") => escaped(&pieces, escape::inline_script),
             _ => escaped(&pieces, escape::markup),
         };
         // Without quotes, a space or an empty value would move the attribute's end.
@@ -173,7 +182,7 @@ impl<'a> Writer<'a> {
         let text = String::from_utf8_lossy(&decoded);
         match self.state {
             State::Text | State::Comment => escape::markup(&text, &mut self.text),
-            State::Script => escape::script(&text, &mut self.text),
+            State::Script => escape::inline_script(&text, &mut self.text),
             State::Style => escape::style(&text, &mut self.text),
             State::Attribute(_) => self.pending.push(Piece::Value(value.clone())),
             State::TagOpen => {

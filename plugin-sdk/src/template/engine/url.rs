@@ -77,7 +77,11 @@ pub fn admit_own_site(pieces: &mut Vec<Piece>, own_origin: impl FnOnce() -> Stri
     if !matches!(value.source, Source::Header(_) | Source::QueryParam(_)) {
         return;
     }
-    let own = own_origin();
+    let mut own = own_origin();
+    // Behind a TLS terminator that is not trusted, the gateway takes the site for a plain one.
+    if value.raw.starts_with(b"https://") {
+        own = own.replacen("http://", "https://", 1);
+    }
     let Some((start, rest)) = value.raw.split_at_checked(own.len()) else { return };
     let is_own = start.eq_ignore_ascii_case(own.as_bytes()) && !own.ends_with('/');
     if is_own && matches!(rest, [] | [b'/', ..]) {
