@@ -61,6 +61,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         "found nothing under `spring.cloud.gateway` or `zuul`{}",
         input.profile_hint()
     );
+    gateway::check_size(import.root)?;
     server::translate(&mut import);
     gateway::translate(&mut import);
     zuul::translate(&mut import);

@@ -36,6 +36,26 @@ fn assert_nothing_forged(backend: &Backend) {
 }
 
 #[tokio::test]
+async fn text_beyond_ascii_in_a_chain_does_not_make_the_proxy_pass_for_the_client() {
+    let backend = Backend::echo().await;
+    let yaml = "
+        listeners: { web: { bind: '127.0.0.1:0', trusted_proxies: 127.0.0.1 } }
+        routes:
+          - { match: { forwarded_for: { networks: 127.0.0.0/8 } }, filters: [respond: { status: 418 }] }
+          - to: $backend";
+    let gateway = Gateway::before(&backend, yaml).await;
+    for (name, item, end) in [
+        ("x-forwarded-for", CLIENT, "203.0.113.9, 127.0.0.1"),
+        ("forwarded", "for=203.0.113.9", "for=203.0.113.9, for=127.0.0.1"),
+    ] {
+        let request = format!("GET / HTTP/1.1\r\nhost: a\r\n{name}: é, {item}\r\n\r\n");
+        gateway.raw(request).await.assert_status(200);
+        let seen = format!("{:?}", backend.last().headers);
+        assert!(seen.contains(end), "{seen}");
+    }
+}
+
+#[tokio::test]
 async fn only_the_named_family_is_believed_and_the_other_reaches_nobody() {
     let (backend, real, forged) =
         (Backend::echo().await, (CLIENT, "app.test"), ("10.0.0.1", "evil"));

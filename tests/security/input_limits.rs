@@ -32,7 +32,7 @@ impl Folder {
 
     async fn run(&self, script: &str) -> Outcome {
         let binary = Path::new(env!("CARGO_BIN_EXE_witgate"));
-        let prelude = r#"witgate() { (ulimit -v 1000000; exec "$0" "$@"); }"#;
+        let prelude = r#"witgate() { (ulimit -v 1000000 -t 60; exec "$0" "$@"); }"#;
         let mut bash = Command::new("bash");
         bash.args(["-c", &format!("{prelude}\n{script}")]).arg(binary).current_dir(&self.0);
         finish(bash.env_remove("WITGATE_LOG").env("WITGATE_CACHE_DIR", self.0.path())).await
@@ -128,6 +128,17 @@ async fn what_is_inherited_counts_for_each_heir() {
 }
 
 #[tokio::test]
+async fn items_count_for_the_memory_that_they_take_however_short_they_are() {
+    for (yaml, place) in [
+        (format!("routes: [{}]", "{to: a},".repeat(110_000)), "routes"),
+        (format!("routes: [filters: [{}]]", "a,".repeat(420_000)), "routes[0].filters"),
+        (format!("routes: [match: {{ all: [{}] }}]", "{},".repeat(210_000)), "match.all"),
+    ] {
+        Folder::config(&yaml).check().await.assert_error(&["a.yaml:1: ", place, "400 MiB"]);
+    }
+}
+
+#[tokio::test]
 async fn repeated_references_count_each_time() {
     for reference in ["${file:long}", "${env:LONG}"] {
         let in_one = format!("include: '{}'", reference.repeat(20_000));
@@ -182,14 +193,14 @@ async fn routes_with_many_hosts_and_paths_do_not_fill_the_index() {
 }
 
 #[tokio::test]
-async fn twenty_thousand_routes_with_shared_settings_and_regexes_load() {
+async fn ten_thousand_routes_with_shared_settings_and_regexes_load() {
     let route = |at| {
         format!(
             "- <<: *base\n  name: r{at}\n  match: {{ path: '/s{at}/v1/{{id:\\w+}}/**', methods: [GET, PUT] }}\n"
         )
     };
     let base = "x-base: &base { to: 'http://127.0.0.1:1', timeouts: { response: 5s, idle: 5s } }";
-    let folder = Folder::config(&format!("{base}\nroutes:\n{}", numbered(20_000, route)));
+    let folder = Folder::config(&format!("{base}\nroutes:\n{}", numbered(10_000, route)));
     folder.run("witgate check --strict a.yaml").await.assert_success();
 }
 

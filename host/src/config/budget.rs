@@ -7,6 +7,21 @@ pub(super) const MAX_FILES: usize = 50_000;
 const MAX_FILE_BYTES: usize = 32 << 20;
 pub(super) const MAX_VALUES: usize = 1_000_000;
 const MAX_TEXT: usize = 64 << 20;
+const MAX_LOADED: usize = 400 << 20;
+
+pub(super) const UPSTREAM_SIZE: usize = 8 << 10;
+
+/// Roughly the bytes that each member of a section takes once it is loaded, however little of it
+/// is written.
+pub(super) fn member_size(section: &str) -> usize {
+    match section {
+        "upstreams" | "listeners" | "plugins" => UPSTREAM_SIZE,
+        "routes" => 4 << 10,
+        "servers" | "all" | "not" => 2 << 10,
+        "filters" | "default_filters" => 1 << 10,
+        _ => 0,
+    }
+}
 
 /// What a part of a configuration holds once it is expanded.
 #[derive(Clone, Copy, Default)]
@@ -30,6 +45,7 @@ pub(super) struct Budget {
     file_bytes: Cell<usize>,
     values: Cell<usize>,
     text: Cell<usize>,
+    loaded: Cell<usize>,
     is_spent: Cell<bool>,
 }
 
@@ -45,6 +61,16 @@ impl Budget {
         if self.passes(&self.text, bytes, MAX_TEXT) {
             let limit = MAX_TEXT >> 20;
             return Err(too_large(&format!("{limit} MiB of text, with aliases and references")));
+        }
+        Ok(())
+    }
+
+    pub fn spend_loaded(&self, bytes: usize) -> Result<(), String> {
+        if self.passes(&self.loaded, bytes, MAX_LOADED) {
+            let limit = MAX_LOADED >> 20;
+            return Err(too_large(&format!(
+                "{limit} MiB of routes, upstreams and filters, once loaded"
+            )));
         }
         Ok(())
     }

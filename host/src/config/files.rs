@@ -7,7 +7,7 @@ use std::{
 
 use super::{
     Error, Errors, Origin,
-    budget::{Budget, MAX_FILES},
+    budget::{self, Budget, MAX_FILES},
     origin::Source,
     secrets::{Env, Secrets},
     text,
@@ -66,7 +66,10 @@ impl<'a> Files<'a> {
         }
         root.walk(&mut Vec::new(), &mut |node, path| {
             if faults.len() < MAX_FAULTS && !budget.is_spent() {
-                let fault = secrets.substitute(node, directory, env, budget).err();
+                let fault = budget
+                    .spend_loaded(loaded_size(node, path))
+                    .and_then(|()| secrets.substitute(node, directory, env, budget))
+                    .err();
                 faults.extend(fault.map(|reason| (path.to_vec(), reason)));
             }
         });
@@ -77,6 +80,18 @@ impl<'a> Files<'a> {
         }
         let errors = faults.into_iter().map(|(path, reason)| file.join(path).error(reason));
         Err(Errors(errors.collect()))
+    }
+}
+
+/// Of this node's own members.
+fn loaded_size(node: &Node, path: &[Step]) -> usize {
+    match (path, node) {
+        // An included file may be just a list of routes.
+        ([], Node::List(routes)) => routes.len() * budget::member_size("routes"),
+        ([Step::Key(section)], Node::Map(entries)) => entries.len() * budget::member_size(section),
+        ([.., Step::Key(section)], Node::List(items)) => items.len() * budget::member_size(section),
+        ([.., Step::Key(section)], Node::Map(_)) => budget::member_size(section),
+        _ => 0,
     }
 }
 

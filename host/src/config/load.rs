@@ -7,7 +7,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{
     Bind, Config, Destination, Error, Errors, Origin, Plugin, Route, ServerUrl,
-    budget::{Budget, Extent},
+    budget::{Budget, Extent, UPSTREAM_SIZE},
     check, de, did_you_mean,
     files::{self, Files},
     place::{place_filters, place_listener, place_upstream, place_url},
@@ -82,6 +82,13 @@ impl<'a> Loader<'a> {
     fn spend(&mut self, extent: Extent, origin: &Origin) {
         if !self.budget.is_spent() {
             self.keep(self.budget.spend(extent).map_err(|why| origin.error(why)));
+        }
+    }
+
+    fn count_url(&mut self, url: &ServerUrl, origin: &Origin) {
+        if !self.budget.is_spent() && self.urls.insert(url.clone()) {
+            self.keep(self.budget.spend_loaded(UPSTREAM_SIZE).map_err(|why| origin.error(why)));
+            self.spend(self.upstream_defaults.extent(), origin);
         }
     }
 
@@ -222,9 +229,7 @@ impl<'a> Loader<'a> {
                 for (destination, _) in route.to.iter_mut().flat_map(|to| &mut to.0) {
                     if let Destination::Url(url) = destination {
                         place_url(url, &origin);
-                        if !self.budget.is_spent() && self.urls.insert(url.clone()) {
-                            self.spend(self.upstream_defaults.extent(), &origin);
-                        }
+                        self.count_url(url, &origin);
                     }
                 }
                 if route.name.is_empty() {

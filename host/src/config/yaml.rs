@@ -55,7 +55,10 @@ pub(super) fn parse(text: &str, budget: &Budget) -> Result<Arc<Written>, Malform
 fn limit_directives(text: &str) -> Result<(), Malformed> {
     let breaks = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
     let before = text.match_indices("%TAG").filter_map(|(at, _)| text.get(..at));
-    match before.filter(|before| before.ends_with(breaks)).nth(MAX_TAG_DIRECTIVES) {
+    match before
+        .filter(|before| before.is_empty() || before.ends_with(breaks))
+        .nth(MAX_TAG_DIRECTIVES)
+    {
         Some(before) => Err(Malformed {
             at: Position { line: before.lines().count() + 1, column: 1 },
             message: format!("there are more than {MAX_TAG_DIRECTIVES} `%TAG` lines"),

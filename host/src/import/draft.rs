@@ -5,7 +5,7 @@ mod tidy;
 mod write;
 mod yaml;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::{Map, Value, json};
 
@@ -24,6 +24,8 @@ pub struct Draft {
     /// Losses for which no request may be served.
     pub holds: Vec<Loss>,
     route_names: HashSet<String>,
+    /// How many routes have asked for each name.
+    requested_names: HashMap<String, usize>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -72,7 +74,10 @@ impl Draft {
 
     /// A route with this name, or with a number after it if that is taken.
     pub fn new_route(&mut self, name: &str, place: &Place) -> Route {
-        let mut names = (1..).map(|it| if it == 1 { name.into() } else { format!("{name}-{it}") });
+        let count = self.requested_names.entry(name.into()).or_default();
+        *count += 1;
+        let mut names =
+            (*count..).map(|it| if it == 1 { name.into() } else { format!("{name}-{it}") });
         let name = names.find(|name| self.route_names.insert(name.clone())).unwrap_or_default();
         Route { name, place: place.clone(), ..Route::default() }
     }

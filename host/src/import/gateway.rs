@@ -6,6 +6,7 @@ mod destination;
 mod filters;
 mod predicates;
 mod settings;
+mod size;
 
 use serde_json::Value;
 
@@ -17,6 +18,7 @@ use super::{
     text::Text,
 };
 use definition::Definition;
+pub use size::check_size;
 
 /// The prefixes below `spring.cloud.gateway`, which is one itself. Oldest first.
 const PREFIXES: [&str; 3] = ["mvc", "server.webmvc", "server.webflux"];

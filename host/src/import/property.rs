@@ -74,6 +74,11 @@ impl Property {
         items.into_iter().map(|(_, item)| item).collect()
     }
 
+    /// The members of a list, in any order. Nothing counts as read.
+    pub(super) fn members(&self) -> impl Iterator<Item = &Self> {
+        self.items.values()
+    }
+
     /// A list of values, written as a list or with commas.
     pub fn list(&self) -> Vec<Text> {
         match self.items().as_slice() {

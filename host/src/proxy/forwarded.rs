@@ -110,7 +110,7 @@ fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
     insert(headers, lines);
     arrival.client = client;
     arrival.https = https;
-    arrival.forwarded_for.extend(HeaderValue::try_from(chain).ok());
+    arrival.forwarded_for.extend(HeaderValue::try_from(chain.into_bytes()).ok());
 }
 
 /// The nearest address that is not a trusted proxy's. Anything before it may be forged.
@@ -187,5 +187,6 @@ fn lines(
         (FORWARDED, after(earlier_elements, last.element())),
     ];
     let present = lines.into_iter().filter(|(_, value)| !value.is_empty());
-    present.filter_map(|(name, value)| Some((name, HeaderValue::try_from(value).ok()?))).collect()
+    // As bytes, since text must be ASCII, and a client's part of a chain need not be.
+    present.filter_map(|(name, value)| Some((name, value.into_bytes().try_into().ok()?))).collect()
 }

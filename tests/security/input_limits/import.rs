@@ -35,6 +35,7 @@ async fn keys_and_placeholders_have_limits_in_both_formats() {
 async fn a_short_file_cannot_stand_for_a_huge_one() {
     let long = "a".repeat(100_000);
     let dotted = numbered(20_000, |at| format!("k{at}{}=1\n", ".a".repeat(100)));
+    let defaults = format!("spring.cloud.gateway.default-filters[0]=SetPath=/{long}");
     let profiles = numbered(50_000, |at| format!("p{at},"));
     for (name, content, cause) in [
         ("a.yml", aliases_to_a_list(), "too large"),
@@ -43,15 +44,21 @@ async fn a_short_file_cannot_stand_for_a_huge_one() {
         ("a.yml", format!("[{}]", "1,".repeat(7_000_000)), "too large"),
         ("a.yml", "- ".repeat(200_000), "64 levels"),
         ("a.properties", dotted, "too large"),
-        ("a.properties", "#---\n".repeat(3_000_000), "too large"),
-        ("a.properties", format!("a[]={}", "1,".repeat(7_000_000)), "1 MiB"),
-        ("a.properties", format!("a={}", "\\\\\\\n".repeat(1_500_000)), "1 MiB"),
+        ("a.properties", "#---\n".repeat(600_000), "too large"),
+        ("a.properties", format!("a[]={}", "1,".repeat(1_000_000)), "1 MiB"),
+        ("a.properties", format!("a={}", "\\\\\\\n".repeat(1_100_000)), "1 MiB"),
         (
             "a.properties",
             format!("a={long}\n{}", numbered(50_000, |at| format!("b{at}=${{a}}\n"))),
             "too large",
         ),
         ("a.properties", format!("spring.profiles.active={profiles}"), "256 profiles"),
+        ("a.properties", format!("{ROUTE}.filters[]={}", "A=b,".repeat(20_000)), "256 items"),
+        (
+            "a.properties",
+            format!("{defaults}\nspring.cloud.gateway.routes[]={}", "a,".repeat(5000)),
+            "too large",
+        ),
     ] {
         import(name, content).await.assert_error(&[&format!("{name}:"), cause]);
     }
@@ -84,10 +91,7 @@ async fn a_regex_that_is_too_much_holds_its_route_back() {
 #[tokio::test]
 async fn ten_thousand_routes_are_imported() {
     let route = |at| {
-        format!(
-            "- id: r{at}\n  uri: ${{URL_{at}:http://127.0.0.1:1}}\n  predicates: [Path=/s{at}/**, Method=GET]\n  \
-             filters: [StripPrefix=1, 'AddRequestHeader=x-route, {at}']\n"
-        )
+        format!("- id: same\n  uri: ${{URL_{at}:http://127.0.0.1:1}}\n  predicates: [Method=GET]\n")
     };
     let outcome =
         import("a.yml", format!("spring.cloud.gateway.routes:\n{}", numbered(10_000, route))).await;

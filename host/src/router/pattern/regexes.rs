@@ -50,7 +50,7 @@ pub fn count_groups(source: &str) -> Result<usize, String> {
 
 /// Roughly the bytes that it takes once compiled. Finding out by compiling takes far longer.
 pub fn estimate_size(source: &str) -> Result<usize, String> {
-    const OVERHEAD: usize = 8 << 10;
+    const OVERHEAD: usize = 16 << 10;
     const MAX_CAPTURE_TABLE: usize = 1 << 20;
     let tree = parse(source)?;
     let automata = automata_size(&tree);
