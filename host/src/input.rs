@@ -47,7 +47,8 @@ pub fn read(path: &Path, limit: Limit) -> io::Result<Vec<u8>> {
     }
     let mut bytes = Vec::with_capacity(metadata.len() as usize);
     let mut source = (&file).take(most + 1);
-    let mut awaits_writer = metadata.file_type().is_fifo();
+    // A pipe without a name, as behind `/dev/stdin`, has had its writer from the start.
+    let mut awaits_writer = metadata.file_type().is_fifo() && path.canonicalize().is_ok();
     let start = Instant::now();
     loop {
         match source.read_to_end(&mut bytes) {

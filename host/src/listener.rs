@@ -26,6 +26,7 @@ use crate::{
     config::{self, Config},
     exchange::Entrance,
     observe::listeners,
+    transport,
 };
 use capacity::Capacity;
 pub use capacity::Place;
@@ -58,10 +59,11 @@ impl Listener {
         listener: &config::Listener,
         config: &Config,
     ) -> Result<Self, config::Error> {
+        transport::warn_of_wiretap(listener.wiretap, name);
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
         let client_authorities = tls::client_authorities(listener)?;
-        let tls = tls::acceptor(listener)?;
+        let tls = tls::acceptor(listener, &client_authorities)?;
         let quic = tls.as_ref().filter(|_| listener.http3);
         let tally = listeners::tally(name);
         Ok(Self {

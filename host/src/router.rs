@@ -104,7 +104,12 @@ impl Router {
             return Err(config::Errors(errors));
         }
         let index = Index::new(&conditions);
-        Ok(Self { conditions, guards: routes.iter().map(Guards::new).collect(), guarding: None, index })
+        Ok(Self {
+            conditions,
+            guards: routes.iter().map(Guards::new).collect(),
+            guarding: None,
+            index,
+        })
     }
 
     /// Only the plugins know which filters guard something. Until this is called, all count.

@@ -31,7 +31,7 @@ use crate::{
 };
 use proxy::Proxy;
 pub use quic::{Detour, quic_endpoint, udp_socket};
-pub use tap::{Meter, tap_client};
+pub use tap::{Meter, tap_client, warn_of_wiretap};
 pub use tls::crypto;
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -86,8 +86,9 @@ pub struct Dialed {
 
 impl Dialer {
     pub fn new(config: &config::Upstream, observer: Arc<Observer>) -> Result<Self, config::Error> {
+        warn_of_wiretap(config.wiretap, &observer.upstream);
         let needs_tls = config.servers.iter().any(|member| member.url.tls);
-        let tls = needs_tls.then(|| tls::Connector::new(config)).transpose()?;
+        let tls = needs_tls.then(|| tls::Connector::new(config, &observer.upstream)).transpose()?;
         let quic = tls.as_ref().filter(|_| config.protocol == Some(config::Protocol::Http3));
         Ok(Self {
             resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?.into(),

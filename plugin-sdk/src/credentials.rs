@@ -119,8 +119,7 @@ impl<'a> Places<'a> {
             return Ok(());
         };
         let (gone, rest): (Vec<_>, Vec<_>) = query.split('&').partition(|param| {
-            url::could_be_param(param, name)
-                && !is_kept(url::param_value(param, name).as_deref())
+            url::could_be_param(param, name) && !is_kept(url::param_value(param, name).as_deref())
         });
         if gone.is_empty() {
             return Ok(());

@@ -153,7 +153,12 @@ impl<F: Filter> Harness<F> {
 
     fn is_reserved(&self, name: &str) -> bool {
         let name = name.replace('_', "-");
-        !self.declares(Property::ReservesWhereSkipped) && self.declared.reserved_headers.iter().any(|reserved| reserved.replace('_', "-") == name)
+        !self.declares(Property::ReservesWhereSkipped)
+            && self
+                .declared
+                .reserved_headers
+                .iter()
+                .any(|reserved| reserved.replace('_', "-") == name)
     }
 }
 

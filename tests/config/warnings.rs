@@ -9,7 +9,8 @@ use crate::support::*;
 /// `check --strict` gives exactly these warnings, each as a place and a part of its advice.
 async fn assert_warnings(setup: Setup, expected: &[(&str, &str)]) {
     let outcome = setup.arguments(&["--strict"]).check().await;
-    let warnings: Vec<_> = outcome.stderr.lines().filter(|line| line.contains("WARN")).collect();
+    let is_warning = |line: &&str| line.contains("WARN") && line.contains(".yaml:");
+    let warnings: Vec<_> = outcome.stderr.lines().filter(is_warning).collect();
     assert_eq!(warnings.len(), expected.len(), "{}", outcome.stderr);
     for (place, advice) in expected {
         let fits = |line: &&str| line.contains(place) && line.contains(advice);
@@ -122,13 +123,15 @@ async fn a_certificate_that_is_not_valid_now_is_named_once() {
           tls: { cert: client.pem, key: client.pem }
         upstreams:
           a: { servers: 'https://127.0.0.1:1' }
-          b: { servers: 'https://127.0.0.1:1', tls: { ca: bundle.pem } }";
+          b: { servers: 'https://127.0.0.1:1', tls: { ca: root.pem } }
+          c: { servers: 'https://127.0.0.1:1', tls: { ca: bundle.pem } }";
     let expired = |name| authority.issue_expired(name);
     let setup = Setup::new(yaml)
         .file("good.pem", authority.issue("good.test").pem())
         .file("old.pem", expired("old.test").pem())
         .file("client.pem", expired("client.test").pem())
         .file("early.pem", future.pem())
+        .file("root.pem", expired("root.test").certificate.pem())
         .file("bundle.pem", authority.pem() + &expired("root.test").certificate.pem());
     let expected = [
         (":6: listeners.web.tls[1].cert", "old.pem expired at 2000-01-01"),

@@ -209,3 +209,15 @@ async fn a_flood_of_mistakes_is_summed_up() {
     let yaml = format!("routes:\n{}", "- {typo}\n".repeat(100_000));
     Folder::config(&yaml).check().await.assert_error(&["a.yaml:21: ", "and 99980 more"]);
 }
+
+#[tokio::test]
+async fn small_configs_that_ask_for_much_work_are_refused() {
+    let classes = r"\p{Any}".repeat(8000);
+    let folds =
+        format!("routes: [{{ match: {{ path: '/{{a:(?i){classes}}}' }}, to: 'http://a' }}]");
+    for (yaml, cause) in
+        [(&*folds, "500 wide classes"), ("runtime: { workers: 4000000000 }", "4096")]
+    {
+        Folder::config(yaml).check().await.assert_error(&["a.yaml:1: ", cause]);
+    }
+}

@@ -172,7 +172,10 @@ async fn only_a_filter_that_guards_something_makes_a_repeat_or_a_preflight_a_bad
     assert_eq!(gateway.get("/tags?tag=sale&tag=new").await.assert_status(200).text(), "sale");
     gateway.get("/when?a=b&a=c").await.assert_status(200);
     let preflight = call("OPTIONS", "/p").header("origin", "https://a.test");
-    gateway.send(preflight.header("access-control-request-method", "POST")).await.assert_status(200);
+    gateway
+        .send(preflight.header("access-control-request-method", "POST"))
+        .await
+        .assert_status(200);
     for other in ["a=1;user_action", "+user_action", "USER_ACTION", "user.action"] {
         gateway.get(&format!("/?user_action=read&{other}=delete")).await.assert_status(400);
         gateway.get(&format!("/?user_action=read&{other}=read")).await.assert_status(200);

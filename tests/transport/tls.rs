@@ -42,7 +42,7 @@ async fn a_bad_certificate_is_502_unless_verification_is_loudly_off() {
 
         let careless = site.behind(&authority, "tls: { danger_skip_verification: true }");
         let gateway = careless.start().await;
-        gateway.logged(&["WARN", "NOT verified", "site"]).await;
+        gateway.logged(&["WARN", "NOT verified", "upstream=", "site"]).await;
         gateway.get("/").await.assert_status(200);
     }
 }

@@ -12,7 +12,10 @@ use super::{Config, Error, List, Match, Origin};
 
 impl Config {
     pub fn warnings(&self) -> Vec<Error> {
-        let mut warnings = self.shadowed_routes();
+        // Only so many are printed, so the gravest come first.
+        let mut warnings = Vec::new();
+        exposure::find(self, &mut warnings);
+        warnings.extend(self.shadowed_routes());
         warnings.extend(super::trusted_headers::warnings(self));
         for filter in self.all_filters() {
             unreplaced_variables(&filter.settings, &filter.settings_origin, &mut warnings);
@@ -24,7 +27,6 @@ impl Config {
         }
         paths::find(self, &mut warnings);
         nulls::find(self, &mut warnings);
-        exposure::find(self, &mut warnings);
         warnings
     }
 

@@ -3,7 +3,7 @@
 
 use std::{cell::Cell, ops::AddAssign};
 
-pub(super) const MAX_FILES: usize = 50_000;
+const MAX_FILES: usize = 50_000;
 const MAX_FILE_BYTES: usize = 32 << 20;
 pub(super) const MAX_VALUES: usize = 1_000_000;
 const MAX_TEXT: usize = 64 << 20;

@@ -26,6 +26,11 @@ pub(super) fn all(config: &Config, main: &Origin) -> Vec<Error> {
         &main.key("limits").key("max_header_size"),
         "must be between 1KiB and 16MiB",
     );
+    check.require(
+        config.runtime.workers.is_none_or(|count| count.get() <= 4096),
+        &main.key("runtime").key("workers"),
+        "must be 4096 at most",
+    );
     check.body_rate(config.limits.min_body_rate.0, &main.key("limits"));
     check.require(
         !config.listeners.is_empty(),

@@ -1,13 +1,13 @@
 //! Finds and parses the files of a configuration.
 
 use std::{
-    path::{Path, PathBuf},
+    path::Path,
     sync::{Arc, OnceLock},
 };
 
 use super::{
     Error, Errors, Origin,
-    budget::{self, Budget, MAX_FILES},
+    budget::{self, Budget},
     origin::Source,
     secrets::{Env, Secrets},
     text,
@@ -93,34 +93,4 @@ fn loaded_size(node: &Node, path: &[Step]) -> usize {
         ([.., Step::Key(section)], Node::Map(_)) => budget::member_size(section),
         _ => 0,
     }
-}
-
-/// The files that an `include` pattern names, in name order. It stops once they are too many.
-pub(super) fn matching(pattern: &str, origin: &Origin) -> Result<Vec<PathBuf>, Error> {
-    if !pattern.contains(['*', '?', '[']) {
-        let path = origin.directory().join(pattern);
-        if path.is_file() {
-            return Ok(vec![path]);
-        }
-        let help = if path.is_dir() { "; for a directory's files, add /*.yaml" } else { "" };
-        return Err(origin.error(format_args!("there is no file `{}`{help}", path.display())));
-    }
-    let directory = glob::Pattern::escape(&origin.directory().to_string_lossy());
-    let mut paths = glob::glob(&Path::new(&directory).join(pattern).to_string_lossy())
-        .map_err(|error| origin.error(format_args!("`{pattern}` is not a glob: {}", error.msg)))?
-        // Editors keep lock and swap files under hidden names.
-        .filter(|found| {
-            found.as_ref().map_or(true, |path| {
-                !path.is_dir() && (!is_hidden(path) || is_hidden(Path::new(pattern)))
-            })
-        })
-        .take(MAX_FILES + 1)
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| origin.error(error))?;
-    paths.sort();
-    Ok(paths)
-}
-
-fn is_hidden(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
 }

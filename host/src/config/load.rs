@@ -9,7 +9,8 @@ use super::{
     Bind, Config, Destination, Error, Errors, Origin, Plugin, Route, ServerUrl,
     budget::{Budget, Extent, UPSTREAM_SIZE},
     check, de, did_you_mean,
-    files::{self, Files},
+    files::Files,
+    include,
     place::{place_filters, place_listener, place_upstream, place_url},
     secrets::Env,
     tree::Node,
@@ -154,7 +155,7 @@ impl<'a> Loader<'a> {
                 return;
             }
             let origin = main.key("include").item(index);
-            let paths = self.keep(files::matching(pattern, &origin)).unwrap_or_default();
+            let paths = self.keep(include::matching(pattern, &origin)).unwrap_or_default();
             self.keep(self.budget.spend_files(paths.len().max(1)).map_err(|why| origin.error(why)));
             let paths = paths.iter().take_while(|_| !files.budget.is_spent());
             for path in paths.filter(|path| seen.insert(identity(path))) {

@@ -121,7 +121,10 @@ fn may_reroute(config: &Config, route: &config::Route) -> bool {
     };
     let mut upstreams = route.to.iter().flat_map(|to| &to.0).filter_map(|(it, _)| upstream(it));
     route.reroute.is_some()
-        || route.fallback.as_ref().map_or_else(|| upstreams.any(|it| reroutes(&it.fallback)), reroutes)
+        || route
+            .fallback
+            .as_ref()
+            .map_or_else(|| upstreams.any(|it| reroutes(&it.fallback)), reroutes)
 }
 
 /// The attributes that a filter may set before the upstream is asked. None stands for any.

@@ -85,14 +85,17 @@ impl Chain {
     }
 
     fn taking_part(&self, exchange: &Exchange) -> impl Iterator<Item = &Filter> {
-        let takes_part = |(index, _): &(usize, _)| exchange.verdicts.get(*index) != Some(&Some(false));
+        let takes_part =
+            |(index, _): &(usize, _)| exchange.verdicts.get(*index) != Some(&Some(false));
         self.filters.iter().enumerate().filter(takes_part).map(|(_, filter)| filter)
     }
 
     /// The filters that have passed this exchange, and that a reroute must not run again.
     pub fn done(&self, exchange: &Exchange) -> impl Iterator<Item = (Arc<str>, u32)> {
         let once = |filter: &&Filter| filter.declaration.is(Property::OncePerExchange);
-        self.taking_part(exchange).filter(once).map(|it| (it.plugin.name.clone(), it.settings.number))
+        self.taking_part(exchange)
+            .filter(once)
+            .map(|it| (it.plugin.name.clone(), it.settings.number))
     }
 
     /// Leaves out of a rerouted exchange the filters that are done with it. Returns the reserved

@@ -116,7 +116,8 @@ impl Plugins {
 fn guards(chains: &[Vec<Listed>]) -> Vec<Vec<usize>> {
     let mut numbers = HashMap::new();
     let mut number = |(written, filter): &Listed| {
-        let key = (filter.plugin.name.clone(), filter.settings.number, format!("{:?}", written.when));
+        let key =
+            (filter.plugin.name.clone(), filter.settings.number, format!("{:?}", written.when));
         let next = numbers.len();
         *numbers.entry(key).or_insert(next)
     };

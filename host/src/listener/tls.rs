@@ -19,7 +19,10 @@ use crate::{
     transport::{crypto, pem},
 };
 
-pub fn acceptor(listener: &config::Listener) -> Result<Option<TlsAcceptor>, config::Error> {
+pub fn acceptor(
+    listener: &config::Listener,
+    client_authorities: &[CertificateDer<'static>],
+) -> Result<Option<TlsAcceptor>, config::Error> {
     if listener.tls.is_empty() {
         return Ok(None);
     }
@@ -30,7 +33,7 @@ pub fn acceptor(listener: &config::Listener) -> Result<Option<TlsAcceptor>, conf
     });
     let certificates = BySni(certificates.collect::<Result<_, _>>()?);
     let verifier = match &listener.client_auth {
-        Some(auth) => client_verifier(auth)
+        Some(auth) => client_verifier(auth, client_authorities)
             .map_err(|message| listener.origin.key("client_auth").key("ca").error(message))?,
         None => WebPkiClientVerifier::no_client_auth(),
     };
@@ -75,9 +78,10 @@ fn load(certificate: &Certificate) -> Result<CertifiedKey, String> {
 
 fn client_verifier(
     auth: &ClientAuth,
+    authorities: &[CertificateDer<'static>],
 ) -> Result<Arc<dyn rustls::server::danger::ClientCertVerifier>, String> {
-    let builder =
-        WebPkiClientVerifier::builder_with_provider(Arc::new(pem::roots(&auth.ca)?), crypto());
+    let roots = pem::trust(authorities.to_vec(), &auth.ca)?;
+    let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), crypto());
     let builder = if auth.optional { builder.allow_unauthenticated() } else { builder };
     builder.build().map_err(|error| error.to_string())
 }

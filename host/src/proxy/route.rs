@@ -96,7 +96,9 @@ impl Route {
         {
             exchange.fail(failure);
         }
-        if let Err(failure) = self.refused_methods.check_with_overrides(&filter::subject(exchange, "")) {
+        if let Err(failure) =
+            self.refused_methods.check_with_overrides(&filter::subject(exchange, ""))
+        {
             exchange.fail(failure);
         }
     }

@@ -38,7 +38,10 @@ impl Source {
                     for (at, _) in pair.match_indices(';') {
                         let piece = pair[at + 1..].split(';').next().unwrap_or_default();
                         let (name, value) = piece.split_once('=').unwrap_or((piece, ""));
-                        visit(&self.decode(&pair.as_bytes()[at..=at + name.len()]), value.as_bytes());
+                        visit(
+                            &self.decode(&pair.as_bytes()[at..=at + name.len()]),
+                            value.as_bytes(),
+                        );
                     }
                 }
             }
@@ -69,7 +72,8 @@ impl Source {
             }
             Self::Query => {
                 let (mut sent, mut name) = (folded(sent), folded(name));
-                name.all(|byte| sent.next() == Some(byte)) && sent.next().is_none_or(|it| it == b'[')
+                name.all(|byte| sent.next() == Some(byte))
+                    && sent.next().is_none_or(|it| it == b'[')
             }
             Self::Cookie => false,
         }

@@ -31,7 +31,8 @@ pub(super) fn fit(listed: &[Method], facts: &Facts) -> bool {
         }
         return real_fits;
     };
-    let sent = || method_overrides(subject).into_iter().map(|it| Some(it.into())).chain([None]).collect();
+    let sent =
+        || method_overrides(subject).into_iter().map(|it| Some(it.into())).chain([None]).collect();
     search.fits(Name::Method, sent, |method| method.map_or(real_fits, is_listed))
 }
 

@@ -10,7 +10,7 @@ use regex::Regex;
 use super::{Captures, readings::token};
 pub(super) use parse::check_length;
 pub use regexes::SharedRegexes;
-pub(super) use regexes::{estimate_size, whole_regex};
+pub(super) use regexes::{estimate_size, outline, whole_regex};
 
 #[derive(Debug)]
 pub(super) struct Pattern {

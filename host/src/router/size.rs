@@ -6,6 +6,7 @@ use super::pattern::{self, Pattern};
 use crate::config::{Config, Error, Match, Origin, ValueMatch};
 
 const MAX_SIZE: usize = 512 << 20;
+const MAX_WIDE_FOLDS: usize = 500;
 /// With its place in the index.
 const SEGMENT_SIZE: usize = 512;
 /// For each use of a regex, though its code is shared.
@@ -28,6 +29,7 @@ pub fn check_size(config: &Config) -> Result<(), Error> {
 #[derive(Default)]
 struct Estimate {
     bytes: usize,
+    wide_folds: usize,
     regexes: HashSet<String>,
 }
 
@@ -71,6 +73,13 @@ impl Estimate {
     /// One that is not valid is reported by compiling.
     fn regex(&mut self, source: &str) -> Result<(), String> {
         if self.regexes.insert(source.to_owned()) {
+            self.wide_folds += pattern::outline(source).map_or(0, |it| it.wide_folds);
+            if self.wide_folds > MAX_WIDE_FOLDS {
+                return Err(format!(
+                    "the regexes up to here ignore case in more than {MAX_WIDE_FOLDS} wide classes, \
+                     such as `\\pL` or `[\\S]`, which would take too long to compile"
+                ));
+            }
             self.add(pattern::estimate_size(source).unwrap_or(0))?;
         }
         self.add(HANDLE_SIZE)

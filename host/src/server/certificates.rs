@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use x509_parser::{certificate::X509Certificate, prelude::FromDer};
 
 use crate::{
-    config::{Config, Error},
+    config::{CertificateRole, Config, Error},
     transport::pem,
 };
 
@@ -16,11 +16,11 @@ pub fn warnings(config: &Config) -> Vec<Error> {
     let mut seen = HashSet::new();
     let files = config.certificate_files().into_iter();
     // A pipe can be read only once, and TLS has done that.
-    let files = files.filter(|(path, _)| seen.insert(*path) && path.is_file());
-    files.filter_map(|(path, origin)| Some(origin.error(fault(path, now)?))).collect()
+    let files = files.filter(|(path, ..)| seen.insert(*path) && path.is_file());
+    files.filter_map(|(path, role, origin)| Some(origin.error(fault(path, role, now)?))).collect()
 }
 
-fn fault(path: &Path, now: Timestamp) -> Option<String> {
+fn fault(path: &Path, role: CertificateRole, now: Timestamp) -> Option<String> {
     let certificates = pem::certificates(path).ok()?;
     let mut faults = certificates.iter().filter_map(|der| {
         let (_, certificate) = X509Certificate::from_der(der).ok()?;
@@ -43,6 +43,10 @@ fn fault(path: &Path, now: Timestamp) -> Option<String> {
     });
     let first = faults.next()?;
     Some(match faults.count() {
+        // Bundles keep retired authorities, and those harm nobody.
+        more if role == CertificateRole::Authorities && more + 1 < certificates.len() => {
+            return None;
+        }
         0 => first,
         more => format!("{first} (and {more} more in that file)"),
     })

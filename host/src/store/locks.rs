@@ -96,12 +96,7 @@ impl Locks {
 
     /// The lock, among all gateways on this store. Only the first in this process's queue asks
     /// Redis for it.
-    pub async fn lock(
-        &self,
-        name: &str,
-        wait: Wait,
-        space: &Space,
-    ) -> Result<Option<Held>, Error> {
+    pub async fn lock(&self, name: &str, wait: Wait, space: &Space) -> Result<Option<Held>, Error> {
         let deadline = Instant::now() + wait.time;
         let Some(mut held) = self.permit(name, 1, wait).await? else { return Ok(None) };
         let Space::Redis(space) = space else { return Ok(Some(held)) };
@@ -130,7 +125,10 @@ impl Locks {
             IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
             address => address,
         });
-        (Member { table: self.table.clone(), key, client, is_waiting: false }, queue.semaphore.clone())
+        (
+            Member { table: self.table.clone(), key, client, is_waiting: false },
+            queue.semaphore.clone(),
+        )
     }
 }
 
@@ -148,7 +146,9 @@ impl Member {
             return Ok(());
         };
         let of_client = waiters_by_client.get(&self.client).copied().unwrap_or(0);
-        if queue.waiters.max(of_client) >= max_instances.div_ceil(4) || *waiters >= max_instances.div_ceil(2) {
+        if queue.waiters.max(of_client) >= max_instances.div_ceil(4)
+            || *waiters >= max_instances.div_ceil(2)
+        {
             return Err(Error::TooManyWaiters);
         }
         queue.waiters += 1;

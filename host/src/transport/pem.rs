@@ -30,8 +30,16 @@ pub fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
 }
 
 pub fn roots(path: &Path) -> Result<RootCertStore, String> {
+    trust(certificates(path)?, path)
+}
+
+/// For certificates that were read from `path`.
+pub fn trust(
+    certificates: Vec<CertificateDer<'static>>,
+    path: &Path,
+) -> Result<RootCertStore, String> {
     let mut roots = RootCertStore::empty();
-    for certificate in certificates(path)? {
+    for certificate in certificates {
         roots.add(certificate).map_err(|error| format!("{}: {error}", path.display()))?;
     }
     Ok(roots)

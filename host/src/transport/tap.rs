@@ -16,6 +16,15 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use super::Stream;
 use crate::{config::Wiretap, observe::connections::Observer};
 
+pub fn warn_of_wiretap(wiretap: Wiretap, on: &str) {
+    if matches!(wiretap, Wiretap::Text | Wiretap::Hex) {
+        tracing::warn!(
+            on,
+            "the wiretap is on: the log will show all traffic, passwords and other secrets included"
+        );
+    }
+}
+
 pub fn tap_server(
     stream: Box<dyn Stream>,
     wiretap: Wiretap,

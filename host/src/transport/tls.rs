@@ -43,7 +43,7 @@ pub struct Connector {
 }
 
 impl Connector {
-    pub fn new(upstream: &config::Upstream) -> Result<Self, config::Error> {
+    pub fn new(upstream: &config::Upstream, name: &str) -> Result<Self, config::Error> {
         let (tls, origin) = (&upstream.tls, upstream.origin.key("tls"));
         let at = |key| {
             let origin = origin.key(key);
@@ -54,6 +54,10 @@ impl Connector {
             .map_err(|error| origin.error(error))?;
         let builder = match &tls.ca {
             _ if tls.danger_skip_verification => {
+                tracing::warn!(
+                    upstream = name,
+                    "certificates are NOT verified: anyone on the path can read and change this traffic"
+                );
                 builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyCertificate(
                     crypto().signature_verification_algorithms,
                 )))

@@ -4,13 +4,14 @@ use super::{Delivery, head_size};
 use crate::exchange::{Failure, FailureKind, Resend};
 
 /// Marks a broken exchange that the request itself may have caused.
-pub fn assign(failure: Failure, delivery: &Delivery) -> Failure {
+pub fn assign(failure: Failure, delivery: &Delivery, is_multiplexed: bool) -> Failure {
     if failure.kind != FailureKind::UpstreamBroken || failure.resend == Resend::Safe {
         return failure;
     }
     if !failure.stale_connection && !delivery.requester.inspect(head_size::is_usual) {
-        return Failure { resend: Resend::Never, provoked: true, is_final: true, ..failure };
+        // Over HTTP/1 a close is all that a failing server shows too, so another may be tried.
+        let resend = if is_multiplexed { Resend::Never } else { failure.resend };
+        return Failure { resend, provoked: true, is_final: is_multiplexed, ..failure };
     }
-    // Servers hang up on an upload that is too slow or too large.
-    failure.provoked_if(!delivery.upload.has_ended())
+    failure.provoked_if(delivery.upload.may_be_refused())
 }

@@ -216,7 +216,17 @@ impl Connections {
 
     async fn open(&self) -> Result<Opened, Failure> {
         let Shared { config, environment, dialer, .. } = &*self.shared;
-        let Dialed { stream, offers_http2 } = dialer.dial(&self.peer, self.alpn).await?;
+        let Dialed { stream, offers_http2 } = match dialer.dial(&self.peer, self.alpn).await {
+            // A server that speaks only HTTP/2 refuses the handshake.
+            Err(failure)
+                if failure.kind == FailureKind::UpstreamUnreachable
+                    && self.peer.url.tls
+                    && matches!(self.alpn, Alpn::Http1) =>
+            {
+                dialer.dial(&self.peer, Alpn::Configured).await
+            }
+            outcome => outcome,
+        }?;
         let is_http2 = match config.protocol {
             None | Some(Protocol::Http3) => offers_http2,
             Some(protocol) => protocol == Protocol::Http2,

@@ -96,7 +96,8 @@ impl Server {
         } else {
             self.connections.send(dispatch).await
         };
-        let outcome = outcome.map_err(|failure| blame::assign(failure, delivery));
+        let outcome = outcome
+            .map_err(|failure| blame::assign(failure, delivery, self.connections.is_multiplexed()));
         if let Some(span) = span {
             end_span(span, &outcome);
         }

@@ -20,6 +20,10 @@ use crate::{
     exchange::{Body, Failure, FailureKind},
 };
 
+/// No server's limit on an upload is likely to be below these.
+const BRIEF: Duration = Duration::from_millis(250);
+const SMALL: u64 = 64 << 10;
+
 /// `None` for a request without a body, which then costs nothing.
 #[derive(Clone)]
 pub struct Upload(Option<Arc<Mutex<Progress>>>);
@@ -27,6 +31,8 @@ pub struct Upload(Option<Arc<Mutex<Progress>>>);
 struct Progress {
     source: Body,
     length: Option<u64>,
+    read: u64,
+    began_at: Instant,
     /// The data so far, while it is short.
     replay: Option<Vec<u8>>,
     max_replay: usize,
@@ -42,16 +48,19 @@ struct Progress {
 impl Upload {
     pub fn new(source: Body, retry: Option<&Retry>) -> Self {
         Self((!source.is_end_stream()).then(|| {
+            let now = Instant::now();
             Arc::new(Mutex::new(Progress {
                 length: source.size_hint().exact(),
                 source,
+                read: 0,
+                began_at: now,
                 replay: Some(Vec::new()),
                 max_replay: retry
                     .map_or(Retry::DEFAULT_REPLAY_SIZE, |retry| retry.max_replay_size)
                     .bytes(),
                 trailers: None,
                 attempt: 0,
-                moved_at: Instant::now(),
+                moved_at: now,
                 waiting_for_source: false,
                 ended: false,
                 failure: None,
@@ -91,6 +100,14 @@ impl Upload {
 
     pub fn has_ended(&self) -> bool {
         self.inspect(|progress| progress.ended).unwrap_or(true)
+    }
+
+    /// Servers hang up on an upload that is too slow or too large.
+    pub fn may_be_refused(&self) -> bool {
+        self.inspect(|it| {
+            !it.ended && (it.length.unwrap_or(it.read) > SMALL || it.began_at.elapsed() > BRIEF)
+        })
+        .unwrap_or(false)
     }
 
     pub fn waits_for_source(&self) -> bool {
@@ -166,6 +183,7 @@ impl Progress {
         match &frame {
             Some(Ok(frame)) => {
                 let data = frame.data_ref().map_or(&[][..], |data| data);
+                self.read += data.len() as u64;
                 self.replay =
                     self.replay.take().filter(|kept| kept.len() + data.len() <= self.max_replay);
                 if let Some(kept) = &mut self.replay {

@@ -4,7 +4,9 @@ mod json;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
-use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup, Template};
+use witgate_sdk::{
+    Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup, Template,
+};
 
 use crate::json::JsonTemplate;
 

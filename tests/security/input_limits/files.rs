@@ -79,3 +79,19 @@ async fn pipes_with_a_writer_are_read() {
         folder.run(script).await.assert_success();
     }
 }
+
+#[tokio::test]
+async fn an_include_cannot_walk_without_end() {
+    let script = "mkdir d{1..60}; ln -s . d1/a; ln -s . d1/b; witgate check a.yaml";
+    for pattern in ["d1/**/none.yaml", "*/../*/../*/../*/../*/none.yaml"] {
+        let outcome = Folder::config(&format!("include: '{pattern}'")).run(script).await;
+        outcome.assert_error(&["a.yaml:1: include", "200000 files and folders"]);
+    }
+}
+
+#[tokio::test]
+async fn a_pipe_may_be_empty() {
+    let folder =
+        Folder::config("x-a: 1\nroutes: [{ name: 'a${file:/dev/stdin}', to: 'http://a' }]");
+    folder.run("true | witgate check a.yaml").await.assert_success();
+}

@@ -21,7 +21,7 @@ async fn impatient() -> Backend {
 }
 
 #[tokio::test]
-async fn a_head_on_which_an_http1_server_hangs_up_goes_to_no_other() {
+async fn a_head_on_which_an_http1_server_hangs_up_is_no_verdict_and_gets_the_fallback() {
     let (one, two, spare) = (impatient().await, impatient().await, Backend::echo().await);
     let yaml = format!(
         "
@@ -30,14 +30,26 @@ async fn a_head_on_which_an_http1_server_hangs_up_goes_to_no_other() {
           site:
             servers: [{one}, {two}]
             ejection: {{ after: 1 }}
-            retry: true
             fallback: {{ upstream: spare }}
         routes: [{{ to: site }}]"
     );
     let gateway = Gateway::start(&yaml).await;
-    gateway.send(with_cookie("/", 10_000)).await.assert_failure(502, "upstream_broken");
-    assert_eq!(one.connections() + two.connections() + spare.connections(), 1);
+    gateway.send(with_cookie("/", 10_000)).await.assert_status(200);
+    assert_eq!([one.connections(), two.connections(), spare.connections()], [1, 1, 1]);
     assert_no_verdict(&gateway).await;
+}
+
+#[tokio::test]
+async fn a_server_that_hangs_up_at_once_on_a_small_upload_is_ejected() {
+    let backend = impatient().await;
+    let gateway = strict(&[&backend], "").await;
+    let mut large = gateway.wire().await;
+    large.send("POST /large HTTP/1.1\r\nhost: a\r\ncontent-length: 900000\r\n\r\nhalf").await;
+    assert_eq!(gateway.access("/large").await["failure"], "upstream_broken");
+    assert_no_verdict(&gateway).await;
+    let mut small = gateway.wire().await;
+    small.send("POST /small HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\nhalf").await;
+    gateway.logged(&["WARN", "eject"]).await;
 }
 
 #[tokio::test]
@@ -56,7 +68,7 @@ async fn a_response_that_the_client_has_inflated_is_no_verdict() {
 #[tokio::test]
 async fn an_upload_that_stalls_until_nginx_hangs_up_is_no_verdict() {
     let backend = Backend::echo().await;
-    let directives = format!("client_body_timeout 100ms; location / {{ proxy_pass {backend}; }}");
+    let directives = format!("client_body_timeout 500ms; location / {{ proxy_pass {backend}; }}");
     for (nginx, settings) in
         [(Nginx::start(&directives), ""), (Nginx::http2(&directives), "protocol: http2")]
     {

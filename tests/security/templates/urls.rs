@@ -66,7 +66,7 @@ async fn a_url_takes_the_values_that_fit_and_refuses_the_others() {
     for mut client in gateway.all_clients().await {
         let reply = client.get("/t/acme?p=a/b").await;
         assert_eq!(reply.headers.one("location"), "https://acme.own.test/docs/a%2Fb");
-        for target in ["/t/a.b?p=a", "/t/a@b?p=a", "/t/acme?p=.."] {
+        for target in ["/t/a..b?p=a", "/t/a@b?p=a", "/t/acme?p=.."] {
             client.get(target).await.assert_status(400).headers.assert_none(&["location"]);
         }
     }

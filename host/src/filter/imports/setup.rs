@@ -59,7 +59,9 @@ impl setup::Host for Guest {
 
     fn declare(&mut self, property: String) -> Result<(), Problem> {
         let declaration = self.task.declaration()?;
-        let property = Property::named(&property).ok_or_else(|| Problem::invalid(format_args!("no property is named {:?}", one_line(&property))))?;
+        let property = Property::named(&property).ok_or_else(|| {
+            Problem::invalid(format_args!("no property is named {:?}", one_line(&property)))
+        })?;
         if !declaration.is(property) {
             declaration.properties.push(property);
         }

@@ -4,7 +4,7 @@ use std::{str::Chars, sync::Arc};
 
 use super::{
     Part, Pattern,
-    regexes::{MAX_LENGTH, count_groups, whole_regex},
+    regexes::{MAX_LENGTH, outline, whole_regex},
 };
 
 /// The index has a level for each, and recurses through them.
@@ -179,7 +179,7 @@ fn mixed(tokens: &[Token], any_case: bool) -> Result<(String, Groups), String> {
             Token::Capture(name, regex) => {
                 let regex = regex.as_deref().unwrap_or(".+");
                 groups.push((name.clone(), group));
-                group += 1 + count_groups(regex)?;
+                group += 1 + outline(regex)?.groups;
                 source += &format!("({regex})");
             }
             Token::Rest(name) => {

@@ -3,7 +3,10 @@
 use std::{cell::RefCell, collections::HashMap};
 
 use regex::Regex;
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::{
+    ast::{self, Ast, ClassSetItem, Flag},
+    hir::{Class, Hir, HirKind},
+};
 
 /// Of a pattern or a regex, in bytes.
 pub const MAX_LENGTH: usize = 64 << 10;
@@ -43,9 +46,12 @@ pub fn whole_regex(source: &str) -> Result<Regex, String> {
     Ok(regex)
 }
 
-/// The groups that capture.
-pub fn count_groups(source: &str) -> Result<usize, String> {
-    Ok(parse(source)?.properties().explicit_captures_len())
+/// What a regex's syntax tells, which is cheap to read.
+pub fn outline(source: &str) -> Result<Outline, String> {
+    check_length(source)?;
+    let tree = ast::parse::Parser::new().parse(source).map_err(|why| invalid(source, &why))?;
+    let Ok(outline) = ast::visit(&tree, Outline::default());
+    Ok(outline)
 }
 
 /// Roughly the bytes that it takes once compiled. Finding out by compiling takes far longer.
@@ -59,6 +65,51 @@ pub fn estimate_size(source: &str) -> Result<usize, String> {
     // A search keeps the place of each group for each state.
     let places = (automata / 4).saturating_mul(groups);
     Ok(automata.saturating_add(places).saturating_add(OVERHEAD + table))
+}
+
+#[derive(Default)]
+pub struct Outline {
+    /// The groups that capture.
+    pub groups: usize,
+    /// The classes that ignore case and may span much of Unicode. Each takes milliseconds to
+    /// compile, and next to no room.
+    pub wide_folds: usize,
+    ignores_case: bool,
+}
+
+impl ast::Visitor for Outline {
+    type Output = Self;
+    type Err = std::convert::Infallible;
+
+    fn visit_pre(&mut self, tree: &Ast) -> Result<(), Self::Err> {
+        let flags = match tree {
+            Ast::Flags(set) => Some(&set.flags),
+            Ast::Group(group) => group.flags(),
+            _ => None,
+        };
+        self.groups += usize::from(matches!(tree, Ast::Group(group) if group.is_capturing()));
+        self.ignores_case |=
+            flags.and_then(|it| it.flag_state(Flag::CaseInsensitive)) == Some(true);
+        self.wide_folds += usize::from(self.ignores_case && matches!(tree, Ast::ClassUnicode(_)));
+        Ok(())
+    }
+
+    fn visit_class_set_item_pre(&mut self, item: &ClassSetItem) -> Result<(), Self::Err> {
+        let is_wide = match item {
+            ClassSetItem::Unicode(_) => true,
+            ClassSetItem::Range(range) => u32::from(range.end.c) - u32::from(range.start.c) > 0xfff,
+            ClassSetItem::Ascii(class) => class.negated,
+            ClassSetItem::Perl(class) => class.negated,
+            ClassSetItem::Bracketed(class) => class.negated,
+            _ => false,
+        };
+        self.wide_folds += usize::from(self.ignores_case && is_wide);
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Self, Self::Err> {
+        Ok(self)
+    }
 }
 
 fn automata_size(tree: &Hir) -> usize {
@@ -77,10 +128,15 @@ fn automata_size(tree: &Hir) -> usize {
     tree.kind().subs().iter().map(automata_size).fold(own, usize::saturating_add)
 }
 
-fn parse(source: &str) -> Result<Hir, String> {
+fn check_length(source: &str) -> Result<(), String> {
     if source.len() > MAX_LENGTH {
         return Err(format!("a regex is longer than {} KiB", MAX_LENGTH >> 10));
     }
+    Ok(())
+}
+
+fn parse(source: &str) -> Result<Hir, String> {
+    check_length(source)?;
     regex_syntax::parse(source).map_err(|why| invalid(source, &why))
 }
 

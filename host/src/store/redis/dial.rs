@@ -29,7 +29,7 @@ impl Dialer {
             ..config::Upstream::default()
         };
         let stamps = stamps(settings);
-        let tls = settings.redis.tls.then(|| tls::Connector::new(&as_upstream));
+        let tls = settings.redis.tls.then(|| tls::Connector::new(&as_upstream, "store"));
         Ok(Self { settings: settings.clone(), stamps, tls: tls.transpose()? })
     }
 

@@ -55,7 +55,7 @@ pub fn unanswered_alone(
     );
     if is_large && is_about_size && error.is_remote() {
         resets::head_refused(error)
-    } else if is_complaint(&error) || error.is_io() {
+    } else if is_complaint(&error) || (error.is_io() && !is_reused) {
         broken(error).provoked_if(true)
     } else {
         unanswered(error, is_reused)

@@ -147,11 +147,12 @@ impl<'a> Writer<'a> {
             return Ok(());
         }
         let starts_url = |text: &str| text.replace(' ', "").to_ascii_lowercase().contains(";url=");
-        let says_refresh = |part: Option<&str>| {
-            part.is_some_and(|it| it.to_ascii_lowercase().contains("refresh"))
-        };
+        let says_refresh =
+            |part: Option<&str>| part.is_some_and(|it| it.to_ascii_lowercase().contains("refresh"));
         let is_refresh = pieces.iter().filter_map(Piece::literal).any(starts_url)
-            || (self.tag == "meta" && (says_refresh(self.text.rsplit('<').next()) || says_refresh(rest.split('>').next())));
+            || (self.tag == "meta"
+                && (says_refresh(self.text.rsplit('<').next())
+                    || says_refresh(rest.split('>').next())));
         let value = match self.attribute.as_str() {
             _ if self.dialect == Dialect::Xml => escaped(&pieces, escape::markup),
             "href" | "xlink:href" | "src" | "action" | "formaction" | "data" | "poster"

@@ -178,7 +178,10 @@ impl<'a> Slot<'a> {
             return Err(Unfit::Malformed);
         }
         // Under `.example.com`, more labels are still that site's.
-        let is_under_site = self.next.and_then(|next| next.strip_prefix('.')).is_some_and(|site| site.trim_end_matches('.').contains('.'));
+        let is_under_site = self
+            .next
+            .and_then(|next| next.strip_prefix('.'))
+            .is_some_and(|site| site.trim_end_matches('.').contains('.'));
         let is_domain = matches!(value.source, Source::Host | Source::ClientAddress)
             || is_under_site
             || (value.is_attribute() && has_suffix);
