@@ -23,9 +23,6 @@ const PYTHON_PACKAGES: &[&str] = &["ruff==0.17.8"];
 /// Not among the crate groups, because it has no native tests to run.
 const ENVOY_FILTER: &[&str] = &["--manifest-path", "xtask/envoy-filter/Cargo.toml"];
 
-/// Nor has this. It includes the host's parsers by path, so it does not build the host again.
-const FUZZ: &[&str] = &["--manifest-path", fuzz::MANIFEST];
-
 pub fn run() -> Result<()> {
     debian::install(DEBIAN_PACKAGES)?;
     python::install(PYTHON_PACKAGES)?;
@@ -41,6 +38,7 @@ pub fn run() -> Result<()> {
         scripts::javascript(),
         clippy(),
         clippy_for_wasm(),
+        clippy_for_fuzzing(),
         compiled::lint(),
     ])
 }
@@ -69,7 +67,7 @@ fn rustfmt() -> Result<()> {
 }
 
 fn clippy() -> Result<()> {
-    command::all(project::CRATE_GROUPS.iter().chain([&ENVOY_FILTER, &FUZZ]).map(|group| {
+    command::all(project::CRATE_GROUPS.iter().chain([&ENVOY_FILTER]).map(|group| {
         command::cargo()
             .args(["clippy", "--locked", "--all-targets"])
             .args(*group)
@@ -83,6 +81,13 @@ fn clippy_for_wasm() -> Result<()> {
     command::all(["plugin-sdk/Cargo.toml", "plugins/Cargo.toml"].map(|manifest| {
         wasm::cargo("clippy")?.args(["--manifest-path", manifest, "--", "-D", "warnings"]).run()
     }))
+}
+
+/// Without the tests: those in the files that the targets include need the rest of the host.
+fn clippy_for_fuzzing() -> Result<()> {
+    command::cargo()
+        .args(["clippy", "--locked", "--manifest-path", fuzz::MANIFEST, "--", "-D", "warnings"])
+        .run()
 }
 
 fn ruff() -> Result<()> {
