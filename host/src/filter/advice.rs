@@ -80,7 +80,7 @@ fn missing_attributes(config: &Config, chains: &[Vec<Listed>]) -> Vec<Error> {
     }
     let mut verdicts = IndexMap::new();
     for (route, chain) in routes() {
-        let mut earlier = HashSet::new();
+        let mut earlier: HashSet<Option<&str>> = HashSet::new();
         for (written, filter) in chain {
             for ExpectedAttribute { name, setting } in &filter.declaration.expected_attributes {
                 let is_set_as = |key: &Option<&str>| {

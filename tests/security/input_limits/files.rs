@@ -11,6 +11,7 @@ async fn every_kind_of_file_has_a_largest_size() {
         ("include: '${file:/dev/zero}'".into(), "4 MiB, the limit for `${file:}`"),
         (upstream("tls: { ca: /dev/zero }"), "4 MiB, the limit for a PEM file"),
         (upstream(tls), "4 MiB, the limit for a PEM file"),
+        ("plugins: { a: { path: /dev/zero } }".into(), "128 MiB, the limit for a plugin"),
     ] {
         Folder::config(&yaml).check().await.assert_error(&["a.yaml:1: ", "/dev/zero", cause]);
     }
