@@ -1,13 +1,13 @@
 //! Finds and parses the files of a configuration.
 
 use std::{
-    path::{Path, PathBuf},
+    path::Path,
     sync::{Arc, OnceLock},
 };
 
 use super::{
     Error, Errors, Origin,
-    budget::{Budget, MAX_FILES},
+    budget::{self, Budget},
     origin::Source,
     secrets::{Env, Secrets},
     text,
@@ -66,7 +66,10 @@ impl<'a> Files<'a> {
         }
         root.walk(&mut Vec::new(), &mut |node, path| {
             if faults.len() < MAX_FAULTS && !budget.is_spent() {
-                let fault = secrets.substitute(node, directory, env, budget).err();
+                let fault = budget
+                    .spend_loaded(loaded_size(node, path))
+                    .and_then(|()| secrets.substitute(node, directory, env, budget))
+                    .err();
                 faults.extend(fault.map(|reason| (path.to_vec(), reason)));
             }
         });
@@ -80,32 +83,14 @@ impl<'a> Files<'a> {
     }
 }
 
-/// The files that an `include` pattern names, in name order. It stops once they are too many.
-pub(super) fn matching(pattern: &str, origin: &Origin) -> Result<Vec<PathBuf>, Error> {
-    if !pattern.contains(['*', '?', '[']) {
-        let path = origin.directory().join(pattern);
-        if path.is_file() {
-            return Ok(vec![path]);
-        }
-        let help = if path.is_dir() { "; for a directory's files, add /*.yaml" } else { "" };
-        return Err(origin.error(format_args!("there is no file `{}`{help}", path.display())));
+/// Of this node's own members.
+fn loaded_size(node: &Node, path: &[Step]) -> usize {
+    match (path, node) {
+        // An included file may be just a list of routes.
+        ([], Node::List(routes)) => routes.len() * budget::member_size("routes"),
+        ([Step::Key(section)], Node::Map(entries)) => entries.len() * budget::member_size(section),
+        ([.., Step::Key(section)], Node::List(items)) => items.len() * budget::member_size(section),
+        ([.., Step::Key(section)], Node::Map(_)) => budget::member_size(section),
+        _ => 0,
     }
-    let directory = glob::Pattern::escape(&origin.directory().to_string_lossy());
-    let mut paths = glob::glob(&Path::new(&directory).join(pattern).to_string_lossy())
-        .map_err(|error| origin.error(format_args!("`{pattern}` is not a glob: {}", error.msg)))?
-        // Editors keep lock and swap files under hidden names.
-        .filter(|found| {
-            found.as_ref().map_or(true, |path| {
-                !path.is_dir() && (!is_hidden(path) || is_hidden(Path::new(pattern)))
-            })
-        })
-        .take(MAX_FILES + 1)
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| origin.error(error))?;
-    paths.sort();
-    Ok(paths)
-}
-
-fn is_hidden(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
 }

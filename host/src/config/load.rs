@@ -7,9 +7,10 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::{
     Bind, Config, Destination, Error, Errors, Origin, Plugin, Route, ServerUrl,
-    budget::{Budget, Extent},
+    budget::{Budget, Extent, UPSTREAM_SIZE},
     check, de, did_you_mean,
-    files::{self, Files},
+    files::Files,
+    include,
     place::{place_filters, place_listener, place_upstream, place_url},
     secrets::Env,
     tree::Node,
@@ -85,6 +86,13 @@ impl<'a> Loader<'a> {
         }
     }
 
+    fn count_url(&mut self, url: &ServerUrl, origin: &Origin) {
+        if !self.budget.is_spent() && self.urls.insert(url.clone()) {
+            self.keep(self.budget.spend_loaded(UPSTREAM_SIZE).map_err(|why| origin.error(why)));
+            self.spend(self.upstream_defaults.extent(), origin);
+        }
+    }
+
     fn keep<T>(&mut self, result: Result<T, Error>) -> Option<T> {
         result.map_err(|error| self.errors.push(error)).ok()
     }
@@ -147,7 +155,7 @@ impl<'a> Loader<'a> {
                 return;
             }
             let origin = main.key("include").item(index);
-            let paths = self.keep(files::matching(pattern, &origin)).unwrap_or_default();
+            let paths = self.keep(include::matching(pattern, &origin)).unwrap_or_default();
             self.keep(self.budget.spend_files(paths.len().max(1)).map_err(|why| origin.error(why)));
             let paths = paths.iter().take_while(|_| !files.budget.is_spent());
             for path in paths.filter(|path| seen.insert(identity(path))) {
@@ -222,9 +230,7 @@ impl<'a> Loader<'a> {
                 for (destination, _) in route.to.iter_mut().flat_map(|to| &mut to.0) {
                     if let Destination::Url(url) = destination {
                         place_url(url, &origin);
-                        if !self.budget.is_spent() && self.urls.insert(url.clone()) {
-                            self.spend(self.upstream_defaults.extent(), &origin);
-                        }
+                        self.count_url(url, &origin);
                     }
                 }
                 if route.name.is_empty() {

@@ -105,7 +105,8 @@ impl Server {
             self.connections.send(&dispatch).await
         };
         drop(dispatch);
-        let outcome = outcome.map_err(|failure| blame::assign(failure, delivery));
+        let outcome = outcome
+            .map_err(|failure| blame::assign(failure, delivery, self.connections.is_multiplexed()));
         if let Some((span, _)) = traced {
             end_span(span, &outcome);
         }

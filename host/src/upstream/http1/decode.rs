@@ -111,6 +111,9 @@ fn interpret(
     };
     // With both, the server or a proxy before it may take the body to end elsewhere.
     let is_doubtful = framing.is_chunked.is_some() && framing.length.is_some();
+    if is_doubtful && !has_none {
+        headers.remove(header::CONTENT_LENGTH);
+    }
     let keeps_alive = !framing.says_close
         && (!is_old || framing.says_keep_alive)
         && !is_doubtful
