@@ -111,7 +111,7 @@ fn interpret(
     };
     // With both, the server or a proxy before it may take the body to end elsewhere.
     let is_doubtful = framing.is_chunked.is_some() && framing.length.is_some();
-    if is_doubtful && !has_none {
+    if is_doubtful {
         headers.remove(header::CONTENT_LENGTH);
     }
     let keeps_alive = !framing.says_close
@@ -315,8 +315,11 @@ fn trailers(input: &mut BytesMut, max: usize) -> Result<Option<HeaderMap>, Error
     };
     let section = input.split_to(end + 4).freeze();
     let mut fields = vec![httparse::EMPTY_HEADER; MAX_FIELDS.min(section.len() / 3)];
+    let has_bare_lf = section.windows(2).any(|pair| pair[1] == b'\n' && pair[0] != b'\r');
     match httparse::parse_headers(&section, &mut fields) {
-        Ok(httparse::Status::Complete((length, fields))) if length == section.len() => {
+        Ok(httparse::Status::Complete((length, fields)))
+            if length == section.len() && !has_bare_lf =>
+        {
             let source = (&section[..], &section);
             let line = |field| Ok((field_name(field)?, field_value(field, source)?));
             fields.iter().map(line).collect::<Result<_, _>>().map(Some)
