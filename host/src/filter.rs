@@ -16,9 +16,12 @@ mod memory;
 mod output;
 mod plugin;
 mod program;
+mod record;
+mod remember;
 mod runtime;
 mod schedule;
 mod shape;
+mod successor;
 mod ticker;
 mod transform;
 mod undo;
@@ -26,6 +29,7 @@ mod watch;
 
 pub use chain::{Chain, ends_finished};
 pub use load::{Plugins, Services};
+pub use remember::FALSE_PROMISE;
 pub use runtime::{Runtime, Wasm};
 
 pub use crate::observe::plugins::Usage;

@@ -54,3 +54,11 @@ witgate_error witgate_reply(uint16_t status, const char *body) {
                                             WITGATE_BYTES(body, strlen(body)), &problem);
     return done ? NULL : witgate_explain(&problem);
 }
+
+void witgate_remember(void) {
+    witgate_filter_exchange_remember(NULL);
+}
+
+void witgate_remember_for(uint64_t ttl_ms) {
+    witgate_filter_exchange_remember(&ttl_ms);
+}

@@ -85,6 +85,12 @@ witgate_error witgate_set_attribute(const char *name, const char *value);
 // Answers the client. `body` may be NULL.
 witgate_error witgate_reply(uint16_t status, const char *body);
 
+// Lets the gateway repeat what this hook does, without running it, for any exchange that gives the
+// same answers to its reads. It is a promise that nothing else decided the outcome, until a reload
+// or for that many milliseconds.
+void witgate_remember(void);
+void witgate_remember_for(uint64_t ttl_ms);
+
 // For the calls in plugin.h.
 
 // Why a call returned false.

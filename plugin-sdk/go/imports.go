@@ -51,6 +51,9 @@ func exchangeElapsedUs() uint64
 //go:wasmimport witgate:filter/exchange@1.0.0 bytes-sent
 func exchangeBytesSent() uint64
 
+//go:wasmimport witgate:filter/exchange@1.0.0 remember
+func exchangeRemember(hasTTL bool, ttl uint64)
+
 //go:wasmimport witgate:filter/client@1.0.0 address
 func clientAddress(out address)
 

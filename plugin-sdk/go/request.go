@@ -84,6 +84,16 @@ func (*Request) Elapsed() time.Duration {
 	return time.Duration(exchangeElapsedUs()) * time.Microsecond
 }
 
+// Remember lets the gateway repeat what this hook does, without running it, for any exchange that
+// gives the same answers to its reads. It is a promise that nothing else decided the outcome, until
+// a reload.
+func (*Request) Remember() { exchangeRemember(false, 0) }
+
+// RememberFor is Remember for a limited time. With less than a millisecond, nothing is remembered.
+func (*Request) RememberFor(ttl time.Duration) {
+	exchangeRemember(true, wholeMilliseconds(ttl.Truncate(time.Millisecond)))
+}
+
 // Failure returns the exchange's latest failure, or nil.
 func (*Request) Failure() *Failure { return currentFailure() }
 

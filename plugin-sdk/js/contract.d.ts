@@ -21,6 +21,7 @@ declare module "witgate:filter/exchange@1.0.0" {
   export function serverUrl(): string | undefined;
   export function elapsedUs(): bigint;
   export function bytesSent(): bigint;
+  export function remember(ttlMs: bigint | undefined): void;
 }
 
 declare module "witgate:filter/client@1.0.0" {

@@ -2,7 +2,7 @@ import * as attributes from "witgate:filter/attributes@1.0.0";
 import * as client from "witgate:filter/client@1.0.0";
 import * as exchange from "witgate:filter/exchange@1.0.0";
 import * as host from "witgate:filter/request@1.0.0";
-import { ask } from "./host.js";
+import { ask, whole } from "./host.js";
 import { Message } from "./message.js";
 
 /** Text that the filters of one exchange share, and that outlives a hook. */
@@ -151,5 +151,19 @@ export class Request extends Message {
   /** The time since the request's headers arrived. It stops when the exchange ends. */
   get elapsedMs(): number {
     return Number(exchange.elapsedUs()) / 1000;
+  }
+
+  /**
+   * Lets the gateway repeat what this hook does, without running it, for any exchange that gives
+   * the same answers to its reads. It is a promise that nothing else decided the outcome, for
+   * `ttlMs` or else until a reload.
+   */
+  remember(options: { ttlMs?: number } = {}): void {
+    // `remember(500)` must not pass for a promise without a limit.
+    if (typeof options !== "object") throw new TypeError("expected `{ ttlMs }` or nothing");
+    const { ttlMs } = options;
+    exchange.remember(
+      ttlMs === undefined ? undefined : BigInt(whole("ttlMs", Math.floor(ttlMs), 53)),
+    );
   }
 }

@@ -160,6 +160,17 @@ impl Request {
         Duration::from_micros(host::exchange::elapsed_us())
     }
 
+    /// Lets the gateway repeat what this hook does, without running it, for any exchange that
+    /// gives the same answers to its reads. It is a promise that nothing else decided the outcome,
+    /// for `ttl` from the hook's start or else until a reload.
+    ///
+    /// A hook with other effects, such as a log line or a write to the store, still runs each time.
+    /// One that reads the clock or the store, or calls out, is remembered only with a `ttl`.
+    pub fn remember(&self, ttl: Option<Duration>) {
+        // Rounded down, so that the promise is never stretched.
+        host::exchange::remember(ttl.map(|ttl| ttl.as_millis().try_into().unwrap_or(u64::MAX)));
+    }
+
     /// The values that the filters of this exchange share.
     pub fn attributes(&self) -> Attributes<'_> {
         Attributes(PhantomData)

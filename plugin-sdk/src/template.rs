@@ -57,6 +57,17 @@ impl Template {
         })
     }
 
+    /// Whether it uses the path, the query or a capture. These seldom repeat, so a hook that
+    /// renders it gains little from [`Request::remember`].
+    pub fn uses_url(&self) -> bool {
+        self.0.sources().any(|source| {
+            matches!(
+                source,
+                Source::Capture(_) | Source::Path | Source::Query | Source::QueryParam(_)
+            )
+        })
+    }
+
     /// Checks that the literal text may stand in a header.
     pub fn check_header_value(&self) -> Result<()> {
         let illegal = |part: &Part| matches!(part, Part::Literal(text) if text.bytes().any(is_illegal_in_value));

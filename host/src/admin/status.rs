@@ -111,6 +111,7 @@ fn plugin(usage: Usage, config: &Config) -> Value {
     json!({
         "name": usage.name,
         "calls": usage.calls,
+        "remembered": usage.remembered,
         "busy_seconds": usage.busy.as_secs_f64(),
         "instances": usage.instances,
         "memory_bytes": usage.memory,

@@ -22,7 +22,7 @@ use super::{
 use crate::{
     config::{self, List, Origin},
     exchange::{Body, Connection, Entrance},
-    filter::{self, Usage},
+    filter::{self, FALSE_PROMISE, Usage},
     proxy::Proxy,
 };
 use case::{Case, Suite};
@@ -95,7 +95,7 @@ async fn try_case(
         stand_ins.push(StandIn::start(name, answers.to_vec()).await?);
     }
     let trial = Trial {
-        limits: suite.plugin.clone(),
+        limits: config::Plugin { audits_remembering: true, ..suite.plugin.clone() },
         settings: case
             .settings
             .as_ref()
@@ -116,6 +116,7 @@ async fn try_case(
             return Ok((compare::rejection(text, outcome.err()), String::new()));
         }
     };
+    let start = usage(&proxy);
     for earlier in &case.before {
         exchange(&proxy, earlier, &stand_ins).await?;
     }
@@ -134,7 +135,15 @@ async fn try_case(
         let each = (busy - warm.busy).as_secs_f64() * 1e6 / (calls - warm.calls).max(1) as f64;
         cost += &format!("  warm: {each:.1} µs a hook");
     }
-    Ok((compare::all(&case.expect, &seen), cost))
+    let mut differences = compare::all(&case.expect, &seen);
+    // A hook that asked to be remembered must do the same again.
+    if usage(&proxy).remembered > start.remembered {
+        exchange(&proxy, &case.request, &stand_ins).await?;
+    }
+    let Usage { failures, last_failure, .. } = usage(&proxy);
+    let broken = last_failure.filter(|it| failures > start.failures && it.cause == FALSE_PROMISE);
+    differences.extend(broken.map(|incident| incident.message));
+    Ok((differences, cost))
 }
 
 /// The rig has one plugin.

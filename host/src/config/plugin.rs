@@ -37,10 +37,15 @@ pub struct Plugin {
     pub isolation: Isolation,
     /// Hooks that an instance runs before it is replaced.
     pub max_uses: NonZeroU64,
+    /// Whether a hook that asks for it may be repeated without running it.
+    pub remember: bool,
     /// What becomes of an exchange when a hook fails.
     pub on_failure: OnFailure,
     /// The upstreams that the plugin may choose or call. Default: none.
     pub allow_upstreams: List<String>,
+    /// For `plugin test`: every hook runs, and is held against what would have been remembered.
+    #[serde(skip)]
+    pub audits_remembering: bool,
     #[serde(skip)]
     pub origin: Origin,
 }
@@ -60,8 +65,10 @@ impl Default for Plugin {
             max_store_size: Size::mib(64),
             isolation: Isolation::Shared,
             max_uses: NonZeroU64::new(100_000).unwrap_or(NonZeroU64::MIN),
+            remember: true,
             on_failure: OnFailure::Reject,
             allow_upstreams: List::default(),
+            audits_remembering: false,
             origin: Origin::default(),
         }
     }

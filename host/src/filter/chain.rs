@@ -224,6 +224,7 @@ impl Run<'_> {
         }
         let outcome = match self.trace.filter(|trace| trace.is_sampled()) {
             Some(trace) => Box::pin(self.run_traced(filter, hook, trace)).await,
+            None if filter.plugin.replay(hook, &filter.settings, self.exchange) => return Ok(()),
             None => filter.plugin.run(hook, &filter.settings, self.exchange).await,
         };
         match outcome {
@@ -239,6 +240,9 @@ impl Run<'_> {
         let mut span = trace.step(format!("{} {}", plugin.name, hook.name()));
         span.set_text("witgate.plugin", &plugin.name);
         span.set_text("witgate.hook", hook.name());
+        if plugin.replay(hook, &filter.settings, self.exchange) {
+            return Outcome::Done;
+        }
         let outer = self.exchange.lock().trace.replace(Box::new(span.scope().clone()));
         let outcome = plugin.run(hook, &filter.settings, self.exchange).await;
         self.exchange.lock().trace = outer;

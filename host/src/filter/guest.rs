@@ -1,6 +1,6 @@
 //! The host's state for one instance: everything that the guest can reach.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
@@ -12,6 +12,7 @@ use super::{
     memory::{Allowance, Meter, OutOfMemory},
     output::{Console, Log},
     program::Program,
+    record::{Change, Read, Recorder},
     schedule::{CpuBudget, Signals},
     transform::Pipe,
     undo::Undo,
@@ -79,6 +80,9 @@ pub struct Call {
     pub transform: Option<Side>,
     /// The body that the hook is transforming.
     pub pipe: Option<Box<Pipe>>,
+    /// For how long the hook has asked to be remembered. Without a limit, `Duration::MAX`.
+    pub remember_for: Option<Duration>,
+    pub recorder: Option<Box<Recorder>>,
 }
 
 impl Call {
@@ -93,6 +97,8 @@ impl Call {
             body_failure: None,
             transform: None,
             pipe: None,
+            remember_for: None,
+            recorder: None,
         }
     }
 }
@@ -102,6 +108,13 @@ impl Task {
         match self {
             Self::Hook(call) => Ok(call),
             _ => Err(Problem::wrong_phase("there is no exchange here")),
+        }
+    }
+
+    /// Tells the recorder, if the running hook has one.
+    pub fn record(&mut self, note: impl FnOnce(&mut Recorder)) {
+        if let Self::Hook(Call { recorder: Some(recorder), .. }) = self {
+            note(recorder);
         }
     }
 
@@ -123,8 +136,8 @@ impl Guest {
     pub fn new(program: &Program, signals: Arc<Signals>) -> Result<Self, OutOfMemory> {
         let grants = program.grants.clone();
         let wasi = WasiCtx::builder()
-            .stdout(Console::new(grants.log.clone(), Level::Info))
-            .stderr(Console::new(grants.log.clone(), Level::Warn))
+            .stdout(Console::new(grants.log.clone(), Level::Info, signals.clone()))
+            .stderr(Console::new(grants.log.clone(), Level::Warn, signals.clone()))
             .allow_tcp(false)
             .allow_udp(false)
             .allow_ip_name_lookup(false)
@@ -145,7 +158,26 @@ impl Guest {
         })
     }
 
-    /// Looks at the exchange. Outside a hook there is nothing to find.
+    /// Looks at the exchange, and records that as `read`.
+    pub fn ask<T: Default>(&mut self, read: Read, look: impl FnOnce(&mut Exchange) -> T) -> T {
+        self.note_read(|| Some(read));
+        self.read(look)
+    }
+
+    /// The read is made up only for a hook that is being recorded.
+    pub fn note_read(&mut self, read: impl FnOnce() -> Option<Read>) {
+        if let Task::Hook(Call { recorder: Some(recorder), exchange, .. }) = &mut self.task
+            && let Some(read) = read()
+        {
+            recorder.note_read(read, &exchange.lock());
+        }
+    }
+
+    pub fn is_recording(&self) -> bool {
+        matches!(self.task, Task::Hook(Call { recorder: Some(_), .. }))
+    }
+
+    /// Looks at the exchange, off the record. Outside a hook there is nothing to find.
     pub fn read<T: Default>(&self, look: impl FnOnce(&mut Exchange) -> T) -> T {
         match &self.task {
             Task::Hook(call) => look(&mut call.exchange.lock()),
@@ -159,11 +191,20 @@ impl Guest {
         side: Side,
         change: impl FnOnce(&mut Edit) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
-        let Call { exchange, undo, .. } = self.task.editing(side)?;
+        self.task.editing(side)?;
+        self.edit_in_any_hook(change)
+    }
+
+    pub fn edit_in_any_hook<T>(
+        &mut self,
+        change: impl FnOnce(&mut Edit) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
+        let Call { exchange, undo, recorder, .. } = self.task.call()?;
         change(&mut Edit {
             exchange: &mut exchange.lock(),
             grants: &self.grants,
             undo: undo.as_deref_mut(),
+            recorder: recorder.as_deref_mut(),
         })
     }
 }
@@ -172,9 +213,28 @@ pub struct Edit<'a> {
     pub exchange: &'a mut Exchange,
     pub grants: &'a Grants,
     undo: Option<&'a mut Undo>,
+    recorder: Option<&'a mut Recorder>,
 }
 
-impl Edit<'_> {
+impl<'a> Edit<'a> {
+    /// For changes that no hook makes, and that are never taken back.
+    pub fn new(exchange: &'a mut Exchange, grants: &'a Grants) -> Self {
+        Self { exchange, grants, undo: None, recorder: None }
+    }
+
+    pub fn make(&mut self, change: Change) -> Result<(), Problem> {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.note_change(&change);
+        }
+        let checked = change.check_size(self.exchange, self.grants.max_header_size);
+        let outcome = checked.and_then(|()| change.apply(self));
+        // The refusal depends on what the hook has not read.
+        if let (Err(_), Some(recorder)) = (&outcome, &mut self.recorder) {
+            recorder.give_up();
+        }
+        outcome
+    }
+
     pub fn swap_body(&mut self, side: Side, body: Body) {
         let place = match side {
             Side::Request => &mut self.exchange.request_body,

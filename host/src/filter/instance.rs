@@ -17,7 +17,10 @@ use super::{
     fault::{Cause, Fault},
     guest::{Call, Guest, Task},
     program::Program,
+    record::Recorder,
+    remember::Askers,
     schedule::Signals,
+    successor::Succession,
 };
 
 /// Starting an interpreter or compiling patterns may take longer than a hook, and is rare.
@@ -33,6 +36,7 @@ pub struct Settings {
     pub json: String,
     /// The names that its route captures.
     pub captures: Arc<[String]>,
+    pub askers: Askers,
 }
 
 pub struct Instance {
@@ -41,12 +45,14 @@ pub struct Instance {
     exports: Exports,
     /// By the settings' number.
     configured: Vec<bool>,
+    /// What it took to start, and to hold its settings.
     initial_memory: usize,
     uses_left: u64,
     /// Stays set if the call traps or is abandoned.
     in_call: bool,
     /// Rounds of tidying since it was last used.
     pub idle_rounds: u32,
+    pub succession: Succession,
 }
 
 struct Exports {
@@ -97,6 +103,7 @@ impl Instance {
             uses_left: program.max_uses,
             in_call: false,
             idle_rounds: 0,
+            succession: Succession::default(),
         }))
     }
 
@@ -107,8 +114,9 @@ impl Instance {
     pub async fn configure(
         &mut self,
         program: &Program,
-        settings: &Settings,
+        settings: &Arc<Settings>,
     ) -> Result<Declaration, Fault> {
+        let memory_before = self.store.data().memory.used;
         let blank = Box::new(Declaration::new(settings.captures.clone()));
         self.enter(Task::Configure(blank), program.cpu_time.max(MIN_SETUP_CPU_TIME));
         let call = self
@@ -121,6 +129,9 @@ impl Instance {
         let index = settings.number as usize;
         self.configured.resize(self.configured.len().max(index + 1), false);
         self.configured[index] = true;
+        // Otherwise settings that fill half the memory would be parsed for every request.
+        self.initial_memory += self.store.data().memory.used - memory_before;
+        self.succession.note(program, settings);
         let Task::Configure(declared) = task else {
             return Err(Fault::new(Cause::Trap, "its declarations were lost"));
         };
@@ -152,6 +163,7 @@ impl Instance {
         call: Call,
     ) -> (Result<(), Fault>, Option<Call>) {
         let Call { hook, filter, .. } = call;
+        self.signals.has_printed.store(false, Relaxed);
         self.enter_hook(Task::Hook(call), program);
         let Self { store, exports, signals, .. } = self;
         let outcome = match hook {
@@ -175,7 +187,10 @@ impl Instance {
                 .await
             }
         };
-        let (verdict, task) = self.leave(outcome);
+        let (verdict, mut task) = self.leave(outcome);
+        if self.signals.has_printed.load(Relaxed) {
+            task.record(Recorder::give_up);
+        }
         (verdict, if let Task::Hook(call) = task { Some(call) } else { None })
     }
 
@@ -206,11 +221,25 @@ impl Instance {
     }
 
     /// Memory is never given back, so an instance that has used half its room is replaced
-    /// before a slow leak can fail a request.
+    /// before a slow leak can fail a request. While its successor starts, it may use a little more.
     pub fn is_reusable(&self) -> bool {
+        let quarters = if self.succession.is_under_way() { 3 } else { 2 };
+        !self.in_call
+            && self.uses_left > 0
+            && !self.has_filled(quarters)
+            && !self.succession.is_over()
+    }
+
+    /// Whether it will soon be replaced.
+    pub fn is_wearing_out(&self, program: &Program) -> bool {
+        self.uses_left < program.max_uses / 4 || self.has_filled(2)
+    }
+
+    /// Whether it has used more than so many quarters of its spare memory.
+    fn has_filled(&self, quarters: usize) -> bool {
         let guest = self.store.data();
-        let half_full = self.initial_memory.midpoint(guest.grants.memory.each.bytes());
-        !self.in_call && self.uses_left > 0 && guest.memory.used <= half_full
+        let spare = guest.grants.memory.each.bytes().saturating_sub(self.initial_memory);
+        guest.memory.used.saturating_sub(self.initial_memory) > spare / 4 * quarters
     }
 }
 

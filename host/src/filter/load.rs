@@ -16,6 +16,7 @@ use super::{
     output::Log,
     plugin::Plugin,
     program::Program,
+    remember::Askers,
     runtime::{Runtime, Wasm},
 };
 use crate::{
@@ -148,7 +149,12 @@ impl<'a> Loader<'a> {
         }
         let (plugin, count) = self.plugin(&filter.plugin, &filter.origin).await?;
         let captures = captures.iter().cloned().collect();
-        let settings = Arc::new(Settings { number: *count, json: key.1.clone(), captures });
+        let settings = Arc::new(Settings {
+            number: *count,
+            json: key.1.clone(),
+            captures,
+            askers: Askers::default(),
+        });
         *count += 1;
         let declaration = plugin.declare(&settings).await;
         let declaration =
@@ -206,7 +212,7 @@ impl<'a> Loader<'a> {
             .map_err(|error| unfit(format!("{error:#}")))?;
         let program =
             Program::new(code, grants, &settings, runtime.ticker.clone(), environment.workers);
-        let plugin = Plugin::new(program, settings.on_failure);
+        let plugin = Plugin::new(program, &settings, environment.workers);
         plugin.start().await.map_err(|fault| unfit(fault.message))?;
         Ok(plugin)
     }

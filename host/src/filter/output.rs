@@ -3,7 +3,7 @@
 use std::{
     io,
     pin::Pin,
-    sync::Arc,
+    sync::{Arc, atomic::Ordering::Relaxed},
     task::{Context, Poll},
 };
 
@@ -14,7 +14,7 @@ use wasmtime_wasi::{
     p2::{OutputStream, Pollable, StreamResult},
 };
 
-use super::contract::log::Level;
+use super::{contract::log::Level, schedule::Signals};
 use crate::{config::Origin, observe::Throttle};
 
 pub const MAX_LINE: usize = 4 << 10;
@@ -68,16 +68,20 @@ impl Log {
 pub struct Console {
     log: Arc<Log>,
     level: Level,
+    signals: Arc<Signals>,
     /// Shared, since a guest may open the stream anew for each piece of a line.
     line: Arc<parking_lot::Mutex<Vec<u8>>>,
 }
 
 impl Console {
-    pub fn new(log: Arc<Log>, level: Level) -> Self {
-        Self { log, level, line: Arc::default() }
+    pub fn new(log: Arc<Log>, level: Level, signals: Arc<Signals>) -> Self {
+        Self { log, level, signals, line: Arc::default() }
     }
 
     fn take(&self, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            self.signals.has_printed.store(true, Relaxed);
+        }
         let mut line = self.line.lock();
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             let room = MAX_LINE - line.len();

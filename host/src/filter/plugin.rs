@@ -9,11 +9,13 @@ use super::{
     guest::Call,
     instance::Settings,
     program::{Borrowed, Program},
+    remember::Remembered,
+    successor,
     transform::{self, Pipe},
     undo::Undo,
 };
 use crate::{
-    config::OnFailure,
+    config::{self, Isolation, OnFailure},
     exchange::{Codings, Failure, FailureKind, SharedExchange, Side, headers},
     observe::{Throttle, plugins::Incident},
 };
@@ -25,6 +27,7 @@ pub struct Plugin {
     pub sets_attributes: bool,
     on_failure: OnFailure,
     faults: Throttle,
+    remembered: Option<Remembered>,
 }
 
 pub enum Outcome {
@@ -35,13 +38,15 @@ pub enum Outcome {
 }
 
 impl Plugin {
-    pub fn new(program: Program, on_failure: OnFailure) -> Self {
+    pub fn new(program: Program, config: &config::Plugin, workers: usize) -> Self {
+        let remembers = config.remember && config.isolation == Isolation::Shared;
         Self {
             name: program.grants.log.plugin.clone(),
             sets_attributes: program.imports(ATTRIBUTES, "set"),
             program,
-            on_failure,
+            on_failure: config.on_failure,
             faults: Throttle::new(),
+            remembered: remembers.then(|| Remembered::new(workers, config.audits_remembering)),
         }
     }
 
@@ -50,15 +55,21 @@ impl Plugin {
         self.program.borrow().await?.instance(&self.program).await.map(drop)
     }
 
-    pub async fn declare(&self, settings: &Settings) -> Result<Declaration, Fault> {
+    pub async fn declare(&self, settings: &Arc<Settings>) -> Result<Declaration, Fault> {
         let mut borrowed = self.program.borrow().await?;
         borrowed.instance(&self.program).await?.configure(&self.program, settings).await
+    }
+
+    /// Does what the hook did for an exchange like this one. Returns false if it has to run.
+    pub fn replay(&self, hook: Hook, settings: &Settings, exchange: &SharedExchange) -> bool {
+        let remembered = self.remembered.as_ref();
+        remembered.is_some_and(|it| it.replay(hook, settings, exchange, &self.program.grants))
     }
 
     pub async fn run(
         self: &Arc<Self>,
         hook: Hook,
-        settings: &Settings,
+        settings: &Arc<Settings>,
         exchange: &SharedExchange,
     ) -> Outcome {
         let (fault, call) = match self.try_run(hook, settings, exchange).await {
@@ -82,7 +93,7 @@ impl Plugin {
     async fn try_run(
         self: &Arc<Self>,
         hook: Hook,
-        settings: &Settings,
+        settings: &Arc<Settings>,
         exchange: &SharedExchange,
     ) -> Result<Outcome, Box<(Fault, Option<Call>)>> {
         let before_call = |fault| Box::new((fault, None));
@@ -92,17 +103,24 @@ impl Plugin {
         if self.on_failure == OnFailure::Skip {
             call.undo = Some(Box::new(Undo::begin(&exchange.lock())));
         }
-        let attached = match instance.call(&self.program, call).await {
-            (Ok(()), Some(Call { transform: Some(side), .. })) => {
-                self.attach_transform(borrowed, settings.number, side, exchange)
-            }
-            (Ok(()), _) => Ok(()),
-            (Err(fault), call) => return Err(Box::new((fault, call))),
+        let (remembered, grants) = (self.remembered.as_ref(), &*self.program.grants);
+        let expected = remembered.and_then(|it| it.before(&mut call, settings, grants));
+        let (verdict, mut call) = instance.call(&self.program, call).await;
+        successor::prepare(self, instance);
+        if let Err(fault) = verdict {
+            return Err(Box::new((fault, call)));
+        }
+        if let (Some(remembered), Some(call)) = (remembered, &mut call) {
+            remembered.after(call, expected, settings, grants);
+        }
+        let attached = match call.and_then(|call| call.transform) {
+            Some(side) => self.attach_transform(borrowed, settings.number, side, exchange),
+            None => Ok(()),
         };
         Ok(attached.map_or_else(Outcome::Failed, |()| Outcome::Done))
     }
 
-    pub async fn tell(&self, settings: &Settings, event: ConnectionEvent) {
+    pub async fn tell(&self, settings: &Arc<Settings>, event: ConnectionEvent) {
         let told = async {
             let mut borrowed = self.program.borrow().await?;
             borrowed

@@ -1,6 +1,12 @@
 //! A plugin's code with its pool of instances.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use wasmtime::component::{InstancePre, types::ComponentItem};
 
@@ -32,6 +38,9 @@ pub struct Program {
     pub max_uses: u64,
     /// Waiting for an instance costs less than making one.
     is_large: bool,
+    /// The same goes for an instance that has a long list to parse.
+    pub has_large_settings: AtomicBool,
+    workers: usize,
     instances: Arc<Pool<Box<Instance>>>,
 }
 
@@ -58,6 +67,8 @@ impl Program {
         Self {
             memories: needs.as_ref().map_or(1, |needs| needs.num_memories.max(1) as usize),
             is_large: needs.and_then(|needs| needs.max_initial_memory_size) >= Some(LARGE_INSTANCE),
+            has_large_settings: false.into(),
+            workers,
             code,
             scheduler: Scheduler::new(
                 ticker,
@@ -79,10 +90,19 @@ impl Program {
         let busy = |_| {
             Fault::new(Cause::Busy, "all `max_instances` stayed busy for its `acquire_timeout`")
         };
-        if self.is_large {
+        if self.is_large || (self.has_large_settings.load(Relaxed) && !self.instances.has_idle()) {
             Box::pin(self.scheduler.let_others_finish(|| self.instances.has_idle())).await;
         }
         self.instances.acquire().await.map(|lease| Borrowed(Some(lease))).map_err(busy)
+    }
+
+    /// An empty place, if there is one without waiting.
+    pub fn vacancy(&self) -> Option<Borrowed> {
+        self.instances.vacancy().map(|lease| Borrowed(Some(lease)))
+    }
+
+    pub fn drop_replaced(&self) {
+        self.instances.evict(|instance| !instance.succession.is_over());
     }
 
     pub fn imports(&self, interface: &str, function: &str) -> bool {
@@ -93,9 +113,15 @@ impl Program {
         }
     }
 
-    /// Lets go of the instances that a burst has left behind.
+    /// Lets go of the instances that a burst has left behind. A few with large settings stay, since
+    /// remembered hooks leave them idle under any load.
     pub fn tidy(&self) {
+        let mut spared = 0;
         self.instances.evict(|instance| {
+            if instance.succession.has_large_settings() && spared < self.workers {
+                spared += 1;
+                return true;
+            }
             instance.idle_rounds += 1;
             instance.idle_rounds <= MAX_IDLE_ROUNDS
         });
@@ -106,7 +132,7 @@ impl Borrowed {
     pub async fn configured(
         &mut self,
         program: &Program,
-        settings: &Settings,
+        settings: &Arc<Settings>,
     ) -> Result<&mut Instance, Fault> {
         let instance = self.instance(program).await?;
         if !instance.knows(settings) {

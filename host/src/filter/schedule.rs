@@ -39,6 +39,8 @@ pub struct Signals {
     pub in_setup: AtomicBool,
     /// The instance is kept until a body ends.
     pub in_transform: AtomicBool,
+    /// The guest has written to stdout or stderr since this was last cleared.
+    pub has_printed: AtomicBool,
     /// Rises when a step starts and when it ends, so it is odd during one.
     steps: AtomicU64,
 }

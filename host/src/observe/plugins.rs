@@ -29,6 +29,7 @@ pub struct Tally {
 #[derive(Default)]
 struct Work {
     hooks: AtomicU64,
+    remembered: AtomicU64,
     nanoseconds: AtomicU64,
 }
 
@@ -46,6 +47,8 @@ pub struct Incident {
 pub struct Usage {
     pub name: Arc<str>,
     pub calls: u64,
+    /// Hooks that were repeated without running.
+    pub remembered: u64,
     /// The time that its code ran, without the waits.
     pub busy: Duration,
     pub instances: usize,
@@ -74,6 +77,10 @@ impl Tally {
         self.work.local().hooks.fetch_add(1, Relaxed);
     }
 
+    pub fn count_remembered(&self) {
+        self.work.local().remembered.fetch_add(1, Relaxed);
+    }
+
     pub fn count_time(&self, busy: Duration) {
         self.work.local().nanoseconds.fetch_add(busy.as_nanos() as u64, Relaxed);
     }
@@ -91,6 +98,7 @@ impl Tally {
         Usage {
             name: self.name.clone(),
             calls: sum(|work| &work.hooks),
+            remembered: sum(|work| &work.remembered),
             busy: Duration::from_nanos(sum(|work| &work.nanoseconds)),
             instances: self.instances.load(Relaxed),
             memory: self.memory.load(Relaxed),
@@ -101,16 +109,18 @@ impl Tally {
     }
 }
 
-pub(super) fn families() -> [Family; 4] {
+pub(super) fn families() -> [Family; 5] {
     let mut families = [
         Family::counter("witgate_plugin_calls_total", "Hooks that were run."),
+        Family::counter("witgate_plugin_remembered_total", "Hooks repeated without running."),
         Family::counter("witgate_plugin_busy_seconds_total", "The time that a plugin's code ran."),
         Family::gauge("witgate_plugin_instances", "Instances, busy or idle."),
         Family::gauge("witgate_plugin_memory_bytes", "The memory of all instances."),
     ];
     for tally in PLUGINS.all() {
-        let Usage { name, calls, busy, instances, memory, .. } = tally.usage();
-        let values = [calls as f64, busy.as_secs_f64(), instances as f64, memory as f64];
+        let Usage { name, calls, remembered, busy, instances, memory, .. } = tally.usage();
+        let values =
+            [calls as f64, remembered as f64, busy.as_secs_f64(), instances as f64, memory as f64];
         for (family, value) in families.iter_mut().zip(values) {
             family.add(&[("plugin", &name)], value);
         }

@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, unquote
 from wit_world.imports import attributes, client, exchange
 from wit_world.imports import request as host
 
-from ._host import ask, text
+from ._host import Duration, ask, milliseconds, text
 from ._message import Message
 
 
@@ -165,3 +165,9 @@ class Request(Message):
     def elapsed(self) -> timedelta:
         """The time since the request's headers arrived. It stops when the exchange ends."""
         return timedelta(microseconds=exchange.elapsed_us())
+
+    def remember(self, ttl: Duration | None = None) -> None:
+        """Lets the gateway repeat what this hook does, without running it, for any exchange that
+        gives the same answers to its reads. It is a promise that nothing else decided the outcome,
+        for `ttl` or else until a reload."""
+        exchange.remember(None if ttl is None else milliseconds(ttl))

@@ -51,6 +51,11 @@ pub(crate) mod exchange {
         system::micros(with(|state| state.elapsed))
     }
 
+    pub fn remember(ttl_ms: Option<u64>) {
+        let ttl = ttl_ms.map_or(std::time::Duration::MAX, std::time::Duration::from_millis);
+        with(|state| state.turn.remember = Some(state.turn.remember.map_or(ttl, |it| it.min(ttl))));
+    }
+
     pub fn bytes_sent() -> u64 {
         with(|state| state.bytes_sent)
     }

@@ -10,7 +10,7 @@ use super::types::Problem;
 use super::{metrics, store};
 use crate::headers::{is_gateway_owned, is_illegal_in_value, is_token};
 use crate::testing::SentCall;
-use crate::{Certificate, Reply, Side};
+use crate::{Certificate, Phase, Reply, Side};
 
 /// The gateway's default `max_header_size`.
 const MAX_HEADER_SIZE: usize = 64 * 1024;
@@ -87,6 +87,8 @@ pub(crate) struct Turn {
     pub transform: Option<Side>,
     pub body_failure: Option<Failure>,
     pub locks: Vec<String>,
+    /// For how long it has asked to be remembered.
+    pub remember: Option<Duration>,
 }
 
 /// What the filter has said in `setup`.
@@ -130,6 +132,8 @@ pub(crate) struct State {
     pub calls: Vec<SentCall>,
     pub elapsed: Duration,
     pub bytes_sent: u64,
+    /// The hooks that asked to be remembered, and for how long.
+    pub remembered: Vec<(Phase, Duration)>,
 }
 
 thread_local! {

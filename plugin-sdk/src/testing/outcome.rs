@@ -1,8 +1,8 @@
 use std::time::Duration;
 
-use crate::Failure;
 use crate::headers::first_text;
 use crate::host::state::State;
+use crate::{Failure, Phase};
 
 /// How an exchange ended: the request as the filter left it, and the client's response.
 #[derive(Clone, Debug)]
@@ -31,6 +31,12 @@ impl Outcome {
     /// Whether the request went on to an upstream.
     pub fn forwarded(&self) -> bool {
         self.course.forwarded
+    }
+
+    /// For how long this hook asked to be [remembered](crate::Request::remember), if it did:
+    /// [`Duration::MAX`] without a limit. The harness itself runs every hook.
+    pub fn remembered(&self, phase: Phase) -> Option<Duration> {
+        self.end.remembered.iter().find(|(asker, _)| *asker == phase).map(|(_, ttl)| *ttl)
     }
 
     /// The upstream that the filter chose, if it did.

@@ -72,7 +72,12 @@ impl<F: Filter> Harness<F> {
             Phase::Error | Phase::Post => Access::Response,
             Phase::End => Access::Neither,
         };
-        if let Some(side) = enter(access, || runtime::run(&self.filter, phase))? {
+        let run = || {
+            runtime::run(&self.filter, phase)?;
+            state::with(|state| state.remembered.extend(state.turn.remember.map(|it| (phase, it))));
+            Ok(())
+        };
+        if let Some(side) = enter(access, run)? {
             state::with(|state| {
                 let has_body = |message: &Message| side == Side::Response || message.length() > 0;
                 if let Some(message) = state.message(side).filter(|message| has_body(message)) {

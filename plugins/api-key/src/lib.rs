@@ -1,10 +1,13 @@
 //! `api-key`: admits a request that carries one of the configured keys.
 
-use constant_time_eq::constant_time_eq;
+mod index;
+
 use indexmap::IndexMap;
 use serde::Deserialize;
 use witgate_sdk::credentials::{Found, Places};
 use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup};
+
+use crate::index::KeyIndex;
 
 #[derive(Deserialize)]
 struct ApiKey {
@@ -16,11 +19,14 @@ struct ApiKey {
     identity_header: Option<HeaderName>,
     #[serde(default)]
     forward_key: bool,
+    #[serde(skip)]
+    index: KeyIndex,
 }
 
 impl Filter for ApiKey {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
         self.check_keys()?;
+        self.index = KeyIndex::new(&self.keys);
         if self.query.as_deref() == Some("") {
             return Err(Error::setting("query", "must not be empty"));
         }
@@ -47,7 +53,11 @@ impl Filter for ApiKey {
             }
             Found::Nothing => return Ok(self.challenge().into()),
         };
-        let Some(user) = self.owner(&key) else { return Ok(self.challenge().into()) };
+        let Some(user) = self.index.owner(&self.keys, &key) else {
+            return Ok(self.challenge().into());
+        };
+        // Only known keys, so that guesses take up no room.
+        request.remember(None);
         if self.forward_key {
             places.keep_only(request, &key)?;
         } else {
@@ -65,13 +75,6 @@ impl Filter for ApiKey {
 impl ApiKey {
     fn header(&self) -> &str {
         self.header.as_deref().unwrap_or("x-api-key")
-    }
-
-    /// Tries every key, so that the time taken does not tell which one matched, or how nearly.
-    fn owner(&self, presented: &[u8]) -> Option<&str> {
-        self.keys.iter().fold(None, |owner, (user, key)| {
-            if constant_time_eq(key.as_bytes(), presented) { Some(user) } else { owner }
-        })
     }
 
     fn challenge(&self) -> Reply {

@@ -4,6 +4,7 @@ mod hash;
 mod verdicts;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use base64ct::{Base64, Base64Unpadded, Encoding};
 use serde::Deserialize;
@@ -11,6 +12,9 @@ use witgate_sdk::credentials::{Found, Places};
 use witgate_sdk::{Error, Filter, Flow, HeaderName, Property, Reply, Request, Result, Setup};
 
 use self::hash::Hash;
+
+/// The verdict comes from the store, so the gateway needs a limit.
+const REMEMBER_FOR: Duration = Duration::from_secs(60);
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -68,6 +72,7 @@ impl Filter for BasicAuth {
 
 impl BasicAuth {
     fn admit(&self, request: &mut Request, name: &str) -> Result<Flow> {
+        request.remember(Some(REMEMBER_FOR));
         if !self.forward_credentials {
             request.headers().remove("authorization")?;
         }

@@ -9,9 +9,9 @@ use witgate_sdk::{
     Error, Filter, Flow, Headers, Period, Property, Reply, Request, Response, Result, Setup,
 };
 
-use crate::glob::Glob;
+use crate::glob::Globs;
 use crate::names::{Names, items};
-use crate::origin::Pattern;
+use crate::origin::{Pattern, Patterns};
 
 const ALLOW_ORIGIN: &str = "access-control-allow-origin";
 const ALLOW_CREDENTIALS: &str = "access-control-allow-credentials";
@@ -26,9 +26,9 @@ const JUDGED_ORIGIN: &str = "cors.origin";
 
 #[derive(Deserialize)]
 struct Cors {
-    origins: Option<Vec<Pattern>>,
+    origins: Option<Patterns>,
     #[serde(default)]
-    origin_globs: Vec<Glob>,
+    origin_globs: Globs,
     #[serde(default = "Names::any")]
     methods: Names,
     #[serde(default = "Names::any")]
@@ -58,8 +58,8 @@ impl Filter for Cors {
             return Err(Error::setting("methods", "give at least one"));
         }
         self.methods.make_uppercase();
-        let is_open_to_all = self.patterns().any(Pattern::is_open_to_all)
-            || self.origin_globs.iter().any(Glob::is_open_to_all);
+        let is_open_to_all =
+            self.patterns().any(Pattern::is_open_to_all) || self.origin_globs.is_open_to_all();
         if self.credentials && is_open_to_all && !self.danger_credentials_for_any_origin {
             let message = "with `*` or `null` among the origins, any site could act as the user";
             return Err(Error::setting("credentials", message));
@@ -72,6 +72,7 @@ impl Filter for Cors {
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
+        request.remember(None);
         let Some(origin) = request.header("origin") else { return Ok(Flow::Continue) };
         // Of two `cors` filters, the first decides.
         if request.attributes().get(JUDGED_ORIGIN).is_some() {
@@ -85,6 +86,7 @@ impl Filter for Cors {
     }
 
     fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        request.remember(None);
         let origin = request.attributes().get(JUDGED_ORIGIN).or_else(|| request.header("origin"));
         if let Some(answer) = origin.as_ref().and_then(|origin| self.answer(request, origin)) {
             // A preflight never has credentials, so an earlier filter's demand for them gives
@@ -114,15 +116,15 @@ impl Filter for Cors {
 
 impl Cors {
     fn patterns(&self) -> impl Iterator<Item = &Pattern> {
-        self.origins.iter().flatten()
+        self.origins.iter().flat_map(Patterns::iter)
     }
 
     /// The value of `Access-Control-Allow-Origin`, if this origin is allowed.
     fn allow<'a>(&self, origin: &'a str) -> Option<&'a str> {
-        let allowed = self.patterns().find_map(|pattern| pattern.allow(origin));
+        let allowed = self.origins.as_ref().and_then(|patterns| patterns.allow(origin));
         // Browsers do not take `*` with credentials.
         let allowed = allowed.map(|allowed| if self.credentials { origin } else { allowed });
-        allowed.or_else(|| self.origin_globs.iter().any(|it| it.fits(origin)).then_some(origin))
+        allowed.or_else(|| self.origin_globs.fit(origin).then_some(origin))
     }
 
     /// For a request that is not a preflight. A page also names its origin to its own site.

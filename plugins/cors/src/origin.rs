@@ -1,9 +1,59 @@
+use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 
 use serde::Deserialize;
 
 /// A scheme, the longest DNS name and a port fit with room to spare.
 pub const MAX_LENGTH: usize = 512;
+
+/// `origins`, indexed so that only the entries that could fit are tried.
+#[derive(Deserialize)]
+#[serde(from = "Vec<Pattern>")]
+pub struct Patterns {
+    listed: Vec<Pattern>,
+    /// Positions in `listed`, by host and then by port.
+    sites: BTreeMap<String, BTreeMap<String, Vec<usize>>>,
+    /// The positions of `*` and `null`.
+    open: Vec<usize>,
+}
+
+impl From<Vec<Pattern>> for Patterns {
+    fn from(listed: Vec<Pattern>) -> Self {
+        let mut patterns = Self { listed, sites: BTreeMap::new(), open: Vec::new() };
+        for (position, pattern) in patterns.listed.iter().enumerate() {
+            match pattern {
+                Pattern::Site { host, port, .. } => {
+                    let ports = patterns.sites.entry(host.clone()).or_default();
+                    ports.entry(port.clone()).or_default().push(position);
+                }
+                Pattern::Any | Pattern::Null => patterns.open.push(position),
+            }
+        }
+        patterns
+    }
+}
+
+impl Patterns {
+    pub fn iter(&self) -> impl Iterator<Item = &Pattern> {
+        self.listed.iter()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.listed.is_empty()
+    }
+
+    /// The value of `Access-Control-Allow-Origin`, by the first entry that fits.
+    pub fn allow<'a>(&self, origin: &'a str) -> Option<&'a str> {
+        let parts = split(origin).filter(|_| origin.len() <= MAX_LENGTH);
+        let (_, host, port) = parts.unwrap_or_default();
+        let domains = std::iter::successors(Some(host), |name| Some(name.split_once('.')?.1));
+        let sites = domains.filter_map(|domain| self.sites.get(domain));
+        let candidates = sites.flat_map(|ports| [ports.get(port), ports.get("*")]).flatten();
+        let fitting = (candidates.flatten().chain(&self.open))
+            .filter_map(|&position| Some((position, self.listed.get(position)?.allow(origin)?)));
+        fitting.min().map(|(_, allowed)| allowed)
+    }
+}
 
 /// One entry of `origins`.
 #[derive(Deserialize)]

@@ -42,6 +42,13 @@ impl Edits {
         self.values().any(|value| value.0.as_constant().is_none())
     }
 
+    /// What depends on the URL seldom comes again, and would only fill the gateway's memory.
+    pub fn ask_to_remember(&self, request: &Request) {
+        if !self.values().any(|value| value.0.uses_url()) {
+            request.remember(None);
+        }
+    }
+
     fn values(&self) -> impl Iterator<Item = &Value> {
         let lists = self.add.values().chain(self.add_if_blank.values());
         self.set.values().chain(lists.flatten()).chain(self.add_if_absent.values())

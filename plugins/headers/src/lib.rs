@@ -51,6 +51,7 @@ impl Filter for EditHeaders {
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
+        self.request.ask_to_remember(request);
         match self.request.apply(request.headers(), request) {
             Err(error) if error.kind() == Some("limit") => Ok(Flow::reply(431)),
             outcome => outcome.map(|()| Flow::Continue),
@@ -58,10 +59,12 @@ impl Filter for EditHeaders {
     }
 
     fn error(&self, request: &Request, _: &Failure) -> Result<Flow> {
+        request.remember(None);
         request.attributes().try_set(FAILED, "").map(|()| Flow::Continue)
     }
 
     fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        self.response.ask_to_remember(request);
         if self.response.upstream_only && !is_from_upstream(request) {
             return Ok(());
         }

@@ -25,6 +25,7 @@ impl Filter for IpFilter {
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
+        request.remember(None);
         if request.client().address().is_some_and(|address| self.admits(address.to_canonical())) {
             return Ok(Flow::Continue);
         }

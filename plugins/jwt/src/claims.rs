@@ -1,6 +1,7 @@
 //! Reading the claims of a token whose signature is good.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::slice;
 
 use serde::de::Error as _;
@@ -18,9 +19,9 @@ impl Claims {
     }
 
     /// Whether the claim, or an item of it, is one of these.
-    pub fn has_any(&self, path: &str, wanted: &[String]) -> bool {
+    pub fn has_any(&self, path: &str, wanted: &BTreeSet<String>) -> bool {
         let found = self.get(path).map(items).unwrap_or_default();
-        found.iter().filter_map(scalar).any(|found| wanted.iter().any(|it| *it == found))
+        found.iter().filter_map(scalar).any(|found| wanted.contains(&*found))
     }
 
     pub fn has_scope(&self, scope: &str) -> bool {
@@ -90,13 +91,16 @@ fn escape(text: &str, in_list: bool) -> String {
 
 /// Claims that a token must have, each with the values that will do. None listed means any.
 #[derive(Default)]
-pub struct Required(Vec<(String, Vec<String>)>);
+pub struct Required(Vec<(String, BTreeSet<String>)>);
 
 impl Required {
     pub fn are_in(&self, claims: &Claims) -> bool {
-        self.0.iter().all(|(path, values)| match values.as_slice() {
-            [] => claims.get(path).is_some(),
-            values => claims.has_any(path, values),
+        self.0.iter().all(|(path, values)| {
+            if values.is_empty() {
+                claims.get(path).is_some()
+            } else {
+                claims.has_any(path, values)
+            }
         })
     }
 
@@ -112,11 +116,11 @@ impl Required {
             Value::Object(claims) => {
                 for (path, values) in claims {
                     let values = items(values).iter().map(|it| scalar(it).map(String::from));
-                    let values: Vec<_> = values.collect::<Option<_>>()?;
+                    let values: BTreeSet<_> = values.collect::<Option<_>>()?;
                     self.0.push((path.clone(), Some(values).filter(|it| !it.is_empty())?));
                 }
             }
-            name => self.0.push((scalar(name)?.into(), Vec::new())),
+            name => self.0.push((scalar(name)?.into(), BTreeSet::new())),
         }
         Some(())
     }

@@ -12,7 +12,7 @@ use witgate_sdk::http::Call;
 use witgate_sdk::store::Rate;
 use witgate_sdk::{Error, Period, Result, Setup, locks, log, store, system};
 
-use crate::key::{Key, jwk};
+use crate::key::{KeySet, jwk};
 use crate::refusal::Refusal;
 use crate::token::Token;
 
@@ -42,7 +42,7 @@ pub struct Jwks {
 
 struct Parsed {
     text: Vec<u8>,
-    keys: Vec<Key>,
+    keys: KeySet,
     looked_at: SystemTime,
 }
 
@@ -72,11 +72,9 @@ impl Jwks {
         let verdict = || {
             let parsed = self.parsed.borrow();
             let keys = &parsed.as_ref().ok_or(Refusal::NoKeys)?.keys;
-            Ok(keys.iter().any(|key| key.has_signed(token)))
+            Ok(keys.has_signed(token))
         };
-        let age = (self.parsed.borrow().as_ref())
-            .map(|parsed| system::now().duration_since(parsed.looked_at).unwrap_or(TRUST));
-        if age.is_none_or(|age| age >= TRUST.min(self.refresh())) {
+        if self.trusted_for().is_zero() {
             self.load();
             let has_keys = self.parsed.borrow().is_some();
             self.share_fetch("due", self.refresh(), !has_keys)?;
@@ -87,6 +85,13 @@ impl Jwks {
         }
         // The provider may have a new key, under a new `kid`, an old one or none.
         Ok((self.share_fetch("miss", PAUSE, true)? || self.load()) && verdict()?)
+    }
+
+    /// How long until this instance must look at the store again.
+    pub fn trusted_for(&self) -> Duration {
+        let looked_at = self.parsed.borrow().as_ref().map(|parsed| parsed.looked_at);
+        let age = looked_at.and_then(|time| system::now().duration_since(time).ok());
+        TRUST.min(self.refresh()).saturating_sub(age.unwrap_or(TRUST))
     }
 
     /// Takes the set from the store, and returns whether it has changed.
@@ -188,9 +193,11 @@ impl Jwks {
 }
 
 /// Anyone could sign with a secret that has been published.
-fn public_keys(text: &[u8]) -> Option<Vec<Key>> {
+fn public_keys(text: &[u8]) -> Option<KeySet> {
     let set: Value = serde_json::from_slice(text).ok()?;
-    Some(jwk::usable(jwk::members(&set)?.iter().filter(|jwk| jwk["kty"] != "oct")))
+    let mut keys = KeySet::default();
+    keys.add(jwk::usable(jwk::members(&set)?.iter().filter(|jwk| jwk["kty"] != "oct")));
+    Some(keys)
 }
 
 fn complain(error: &Error) {

@@ -2,6 +2,7 @@
 
 pub mod jwk;
 mod pem;
+mod set;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -15,6 +16,7 @@ use rsa::{Pkcs1v15Sign, Pss};
 use serde_json::Value;
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
+pub use self::set::KeySet;
 use crate::algorithm::Algorithm;
 use crate::token::Token;
 
@@ -76,9 +78,8 @@ impl Key {
         }
     }
 
-    pub fn has_signed(&self, token: &Token) -> bool {
-        let is_other_key = self.id.is_some() && token.key_id.is_some() && self.id != token.key_id;
-        if is_other_key || !self.suits(token.algorithm) {
+    fn has_signed(&self, token: &Token) -> bool {
+        if !self.suits(token.algorithm) {
             return false;
         }
         if token.algorithm.is_symmetric() {

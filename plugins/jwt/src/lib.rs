@@ -8,6 +8,7 @@ mod refusal;
 mod setup;
 mod token;
 
+use std::collections::BTreeSet;
 use std::time::{Duration, UNIX_EPOCH};
 
 use indexmap::IndexMap;
@@ -19,11 +20,13 @@ use witgate_sdk::{Filter, Flow, HeaderName, Period, Request, Result, Setup, syst
 use self::algorithm::Algorithm;
 use self::claims::{Claims, Required};
 use self::jwks::Jwks;
-use self::key::Key;
+use self::key::KeySet;
 use self::refusal::Refusal;
 use self::token::Token;
 
 const DEFAULT_LEEWAY: Duration = Duration::from_secs(5);
+/// The gateway counts this on a steady clock, so it bounds the harm when the time of day is reset.
+const MAX_REMEMBERED: Duration = Duration::from_secs(60);
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -32,8 +35,8 @@ struct Jwt {
     keys: Vec<Value>,
     jwks: Option<Jwks>,
     algorithms: Option<Vec<Algorithm>>,
-    issuer: Option<Vec<String>>,
-    audience: Option<Vec<String>>,
+    issuer: Option<BTreeSet<String>>,
+    audience: Option<BTreeSet<String>>,
     require_expiry: Option<bool>,
     leeway: Option<Period>,
     required_claims: Required,
@@ -47,7 +50,7 @@ struct Jwt {
     forward_token: Option<bool>,
     /// `secret` and `keys`, parsed.
     #[serde(skip)]
-    inline_keys: Vec<Key>,
+    inline_keys: KeySet,
 }
 
 impl Filter for Jwt {
@@ -63,6 +66,8 @@ impl Filter for Jwt {
             Ok(admission) => admission,
             Err(refusal) => return Ok(refusal.reply().into()),
         };
+        // Only good tokens, so that forged ones take up no room.
+        request.remember(Some(admission.holds_for));
         match self.vouch(request, admission) {
             Err(error) if error.is_limit() => Ok(Flow::reply(431)),
             outcome => outcome.map(|()| Flow::Continue),
@@ -74,6 +79,8 @@ struct Admission {
     token: String,
     claims: Claims,
     user: Option<String>,
+    /// Until the token expires, or its key may have been withdrawn.
+    holds_for: Duration,
 }
 
 impl Jwt {
@@ -83,37 +90,44 @@ impl Jwt {
             Found::Several => return Err(Refusal::SeveralTokens),
             Found::Nothing => return Err(Refusal::NoToken),
         };
-        let claims = self.verify(&Token::parse(&token)?)?;
-        self.check_times(&claims)?;
+        let (claims, key_holds_for) = self.verify(&Token::parse(&token)?)?;
+        let holds_for = self.check_times(&claims)?.min(key_holds_for);
         self.check_claims(&claims)?;
         let user = claims.user(self.user_claim.as_deref().unwrap_or("sub"))?.map(String::from);
-        Ok(Admission { token, claims, user })
+        Ok(Admission { token, claims, user, holds_for })
     }
 
-    fn verify(&self, token: &Token) -> Result<Claims, Refusal> {
+    /// Returns the claims, and for how long their key can be relied on.
+    fn verify(&self, token: &Token) -> Result<(Claims, Duration), Refusal> {
         if self.algorithms.as_ref().is_some_and(|listed| !listed.contains(&token.algorithm)) {
             return Err(Refusal::ALGORITHM);
         }
-        let jwks = self.jwks.as_ref().filter(|_| !token.algorithm.is_symmetric());
-        let is_signed = self.inline_keys.iter().any(|key| key.has_signed(token))
-            || jwks.map_or(Ok(false), |jwks| jwks.has_signed(token))?;
-        require(is_signed, "no key fits the token's signature")?;
-        token.claims().map(Claims)
+        let holds_for = match self.jwks.as_ref().filter(|_| !token.algorithm.is_symmetric()) {
+            _ if self.inline_keys.has_signed(token) => MAX_REMEMBERED,
+            Some(jwks) if jwks.has_signed(token)? => jwks.trusted_for(),
+            _ => return Err(Refusal::Invalid("no key fits the token's signature")),
+        };
+        Ok((Claims(token.claims()?), holds_for))
     }
 
-    fn check_times(&self, claims: &Claims) -> Result<(), Refusal> {
+    /// Returns the time that the token has left.
+    fn check_times(&self, claims: &Claims) -> Result<Duration, Refusal> {
         let now = system::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let leeway = self.leeway.map_or(DEFAULT_LEEWAY, Period::get).as_secs_f64();
-        match claims.time("exp")? {
-            Some(expiry) => require(now < expiry + leeway, "the token has expired")?,
+        let seconds_left = claims.time("exp")?.map(|expiry| expiry + leeway - now);
+        match seconds_left {
+            Some(seconds) => require(seconds > 0.0, "the token has expired")?,
             None => require(self.require_expiry == Some(false), "the token has no expiry")?,
         }
         let has_begun = claims.time("nbf")?.is_none_or(|start| now >= start - leeway);
-        require(has_begun, "the token is not valid yet")
+        require(has_begun, "the token is not valid yet")?;
+        Ok(seconds_left
+            .and_then(|it| Duration::try_from_secs_f64(it).ok())
+            .unwrap_or(Duration::MAX))
     }
 
     fn check_claims(&self, claims: &Claims) -> Result<(), Refusal> {
-        let fits = |name, wanted: &Option<Vec<String>>| {
+        let fits = |name, wanted: &Option<BTreeSet<String>>| {
             wanted.as_ref().is_none_or(|wanted| claims.has_any(name, wanted))
         };
         require(fits("iss", &self.issuer), "the token's issuer is not accepted")?;
@@ -126,7 +140,7 @@ impl Jwt {
     }
 
     fn vouch(&self, request: &mut Request, admission: Admission) -> Result<()> {
-        let Admission { token, claims, user } = admission;
+        let Admission { token, claims, user, .. } = admission;
         if self.forward_token == Some(false) {
             self.places().remove_all(request)?;
         } else {

@@ -19,7 +19,7 @@ impl Jwt {
                               use 32 random bytes or more";
                 setup.warn(path, advice);
             }
-            self.inline_keys.extend(keys);
+            self.inline_keys.add(keys);
         }
         match &mut self.jwks {
             Some(jwks) => jwks.setup(setup),
@@ -39,7 +39,7 @@ impl Jwt {
             return Err(Error::setting("algorithms", "none of them suits any of the keys"));
         }
         for (name, values) in [("issuer", &self.issuer), ("audience", &self.audience)] {
-            if values.as_ref().is_some_and(|it| it.is_empty() || it.contains(&String::new())) {
+            if values.as_ref().is_some_and(|it| it.is_empty() || it.contains("")) {
                 return Err(Error::setting(name, "must not be empty"));
             }
         }

@@ -53,6 +53,10 @@ impl JsonTemplate {
         Ok(())
     }
 
+    pub fn templates(&self) -> impl Iterator<Item = &Template> {
+        self.parts.iter().map(|(_, template)| template)
+    }
+
     pub fn render(&self, request: &Request) -> String {
         let mut text = String::new();
         for (before, template) in &self.parts {

@@ -48,6 +48,9 @@ impl Filter for Respond {
 
     // Not `pre`: every filter that guards the route must run first, wherever it is listed.
     fn route(&self, request: &mut Request) -> Result<Flow> {
+        if !self.uses_url() {
+            request.remember(None);
+        }
         let refusal = |why| Reply::new(400).header("content-type", TEXT).body(format!("{why}\n"));
         Ok(self.reply(request).unwrap_or_else(refusal).into())
     }
@@ -75,6 +78,14 @@ impl Respond {
             content_types.push(default.to_owned());
         }
         Ok(reply.body(self.content(&content_types.join(","), request)?))
+    }
+
+    /// Such a reply seldom comes again, and would only fill the gateway's memory.
+    fn uses_url(&self) -> bool {
+        let in_json = self.json.iter().flat_map(JsonTemplate::templates);
+        let in_headers = self.headers.values().flatten();
+        let mut templates = in_headers.chain(&self.body).chain(&self.redirect).chain(in_json);
+        self.echo || self.keep_query || templates.any(Template::uses_url)
     }
 
     fn status(&self) -> u16 {

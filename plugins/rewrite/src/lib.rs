@@ -7,6 +7,8 @@ mod query;
 mod regex;
 mod rehost;
 
+use std::borrow::Cow;
+
 use serde::Deserialize;
 use witgate_sdk::{
     Error, Filter, Flow, Phase, Property, Reply, Request, Response, Result, Setup, Template, url,
@@ -30,6 +32,9 @@ struct Rewrite {
     host: Option<Template>,
     method: Option<String>,
     location: Location,
+    /// Whether `pre` reads nothing of the URL, and so is worth remembering.
+    #[serde(skip)]
+    is_repeatable: bool,
 }
 
 /// A request's new parts. All are worked out before any is set, so templates see the old ones.
@@ -63,6 +68,7 @@ impl Filter for Rewrite {
                 return Err(Error::setting("method", "not a method that can be forwarded"));
             }
         }
+        self.is_repeatable = !self.reads_url();
         let edits_request = self.edits_path()
             || !self.query.is_empty()
             || self.host.is_some()
@@ -78,6 +84,9 @@ impl Filter for Rewrite {
     }
 
     fn pre(&self, request: &mut Request) -> Result<Flow> {
+        if self.is_repeatable {
+            request.remember(None);
+        }
         if let Location::Rehost(rehost) = &self.location {
             rehost.note(request)?;
         }
@@ -101,6 +110,10 @@ impl Filter for Rewrite {
         };
         let header = header.unwrap_or("location");
         let old = response.header(header);
+        // Most responses are no redirects.
+        if old.is_none() {
+            request.remember(None);
+        }
         let new = match (&self.location, old.as_deref()) {
             (Location::Rehost(rehost), old) => rehost.apply(old, request),
             (Location::MapBack(hosts), Some(old)) => location::map_back(old, hosts, request),
@@ -127,6 +140,14 @@ impl Rewrite {
             || self.add_prefix.is_some()
     }
 
+    fn reads_url(&self) -> bool {
+        let templates = self.path.iter().chain(&self.add_prefix).map(|path| &path.0);
+        (self.edits_path() && self.path.is_none())
+            || !self.query.is_empty()
+            || templates.chain(&self.host).any(Template::uses_url)
+            || matches!(&self.location, Location::Rehost(rehost) if rehost.keeps_requested)
+    }
+
     /// None if the request lacks a value that is needed, or its prefix is ambiguous.
     fn plan(&self, request: &Request) -> Option<Plan> {
         let mut plan = if self.edits_path() { self.plan_path(request)? } else { Plan::default() };
@@ -144,16 +165,23 @@ impl Rewrite {
             self.path.as_ref().map_or_else(|| Some(request.path()), |it| it.render(request))?;
         let (stripped, rest) =
             self.strip_prefix.as_ref().map_or(Some(("", whole.as_str())), |it| it.split(&whole))?;
-        let rest =
-            (self.regex.iter()).fold(path::rooted(rest), |it, rule| path::rooted(&rule.apply(&it)));
-        let rest = if self.merge_slashes { path::merge_slashes(&rest) } else { rest };
-        let added =
+        let mut rest =
+            if rest.starts_with('/') { Cow::from(rest) } else { path::rooted(rest).into() };
+        for rule in &self.regex {
+            rest = path::rooted(&rule.apply(&rest)).into();
+        }
+        if self.merge_slashes {
+            rest = path::merge_slashes(&rest).into();
+        }
+        let mut added =
             self.add_prefix.as_ref().map_or(Some(String::new()), |it| it.render(request))?;
-        let added = added.trim_end_matches('/');
+        added.truncate(added.trim_end_matches('/').len());
         // `/api` becomes `/v2`, and only `/api/` becomes `/v2/`.
-        let is_bare = stripped == whole && rest == "/" && !added.is_empty();
-        let path = Some(if is_bare { added.into() } else { format!("{added}{rest}") });
-        Some(Plan { path, stripped: stripped.into(), added: added.into(), ..Plan::default() })
+        let is_bare = !added.is_empty() && stripped == whole && rest == "/";
+        let path = Some(if is_bare { added.clone() } else { [&*added, &*rest].concat() });
+        let is_noted = matches!(self.location, Location::MapBack(_));
+        let stripped = if is_noted { stripped.into() } else { String::new() };
+        Some(Plan { path, stripped, added, ..Plan::default() })
     }
 
     fn apply(&self, plan: Plan, request: &mut Request) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Turns the upstream's redirects into ones that the client can follow.
 
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{Deserializer, MapAccess, Visitor};
@@ -19,8 +21,8 @@ pub const UNMOUNTED: &str = "rewrite.unmounted";
 pub enum Location {
     #[default]
     Keep,
-    /// With further names that the upstream has for itself.
-    MapBack(Vec<String>),
+    /// With further names that the upstream has for itself, in lower case.
+    MapBack(BTreeSet<String>),
     Substitute(Substitution),
     Rehost(Box<Rehost>),
 }
@@ -56,7 +58,7 @@ impl TryFrom<Settings> for Location {
         }
         match (settings.hosts, settings.regex, settings.replacement) {
             (Some(hosts), None, None) if hosts.iter().all(|it| it == "*" || host::is_valid(it)) => {
-                Ok(Self::MapBack(hosts))
+                Ok(Self::MapBack(hosts.iter().map(|it| it.to_ascii_lowercase()).collect()))
             }
             (Some(_), None, None) => {
                 Err(Error::setting("hosts", "expected HOST, HOST:PORT or `*`"))
@@ -84,7 +86,7 @@ impl<'de> Deserialize<'de> for Location {
             }
 
             fn visit_bool<E>(self, on: bool) -> Result<Location, E> {
-                Ok(if on { Location::MapBack(Vec::new()) } else { Location::Keep })
+                Ok(if on { Location::MapBack(BTreeSet::new()) } else { Location::Keep })
             }
 
             fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Location, A::Error> {
@@ -116,20 +118,19 @@ fn take_note(request: &Request) -> Option<String> {
 }
 
 /// None for a location that is relative to the request's path, or on another site.
-pub fn map_back(location: &str, hosts: &[String], request: &Request) -> Option<String> {
+pub fn map_back(location: &str, hosts: &BTreeSet<String>, request: &Request) -> Option<String> {
     let note = take_note(request)?;
     let [stripped, added, upstream_host] = *note.split(' ').collect::<Vec<_>>() else {
         return None;
     };
     let client_host = request.host();
-    let own = hosts.iter().map(String::as_str).chain([&client_host, upstream_host]);
-    let mut own = own.filter(|host| !host.is_empty());
+    let mut own = [&client_host, upstream_host].into_iter().filter(|host| !host.is_empty());
     let (authority, target) = split_authority(location);
     let server_url = request.server_url().unwrap_or_default();
     let server = Site::of(server_url.trim_start_matches("srv+"));
     let is_server = || server.zip(Site::of(location)).is_some_and(|(own, found)| own.is(found));
     let is_own = match authority {
-        Some(found) => own.any(|host| names(host, found)) || is_server(),
+        Some(found) => is_listed(hosts, found) || own.any(|host| names(host, found)) || is_server(),
         None => target.starts_with('/'),
     };
     if !is_own {
@@ -201,6 +202,11 @@ fn split_authority(url: &str) -> (Option<&str>, &str) {
         }
         None => (None, url),
     }
+}
+
+fn is_listed(hosts: &BTreeSet<String>, authority: &str) -> bool {
+    let authority = authority.to_ascii_lowercase();
+    ["*", &authority, host::split_port(&authority).0].iter().any(|host| hosts.contains(*host))
 }
 
 /// A host without a port stands for every port.

@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use serde::Deserialize;
 use witgate_sdk::{Error, Request, Result, Template, url};
 
@@ -23,7 +25,9 @@ impl TryFrom<String> for Prefix {
                 "a literal prefix has no wildcard, placeholder or parameter; count segments",
             );
         }
-        Ok(Self::Literal(text.split('/').filter(|it| !it.is_empty()).map(name).collect()))
+        Ok(Self::Literal(
+            text.split('/').filter(|it| !it.is_empty()).map(|it| name(it).into()).collect(),
+        ))
     }
 }
 
@@ -38,33 +42,40 @@ impl Prefix {
         let mut rest = path;
         for index in 0..count {
             let start = rest.trim_start_matches('/');
-            let Some(segment) = start.split('/').next().filter(|it| !it.is_empty()) else { break };
+            let length = start.bytes().position(|byte| byte == b'/').unwrap_or(start.len());
+            let (segment, after) = start.split_at_checked(length)?;
+            if segment.is_empty() {
+                break;
+            }
             let found = name(segment);
             // `;x` is a segment to the pattern `/{a}/**`, and none to `/api/**`.
             if found.is_empty() {
                 return None;
             }
-            if names.get(index).is_some_and(|expected| *expected != found) {
+            if names.get(index).is_some_and(|expected| **expected != *found) {
                 return Some(("", path));
             }
-            rest = start.strip_prefix(segment)?;
+            rest = after;
             if index + 1 < names.len() && rest.trim_start_matches('/').is_empty() {
                 return Some(("", path));
             }
         }
-        Some((path.strip_suffix(rest)?, rest))
+        path.split_at_checked(path.len() - rest.len())
     }
 }
 
 /// A segment, decoded and without its parameters.
-fn name(segment: &str) -> Vec<u8> {
+fn name(segment: &str) -> Cow<'_, [u8]> {
+    if !segment.bytes().any(|byte| matches!(byte, b'%' | b';')) {
+        return segment.as_bytes().into();
+    }
     url::decode(segment).into_iter().take_while(|byte| *byte != b';').collect()
 }
 
 /// A template whose own text may stand in a path.
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
-pub struct PathTemplate(Template);
+pub struct PathTemplate(pub Template);
 
 impl TryFrom<String> for PathTemplate {
     type Error = Error;
@@ -93,7 +104,7 @@ pub fn check_text(text: &str) -> Result<(), &'static str> {
     if text.contains(char::is_control) || text.contains("%00") {
         return Err("a path cannot have a control character or `%00`");
     }
-    if text.split('/').any(|segment| matches!(name(segment).as_slice(), b"." | b"..")) {
+    if text.split('/').any(|segment| matches!(&*name(segment), b"." | b"..")) {
         return Err("a path cannot have a `.` or `..` segment");
     }
     Ok(())

@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
@@ -11,7 +12,7 @@ use crate::regex::Substitution;
 #[serde(default)]
 pub struct QueryEdits {
     rename: IndexMap<String, String>,
-    remove: Vec<String>,
+    remove: BTreeSet<String>,
     rewrite: IndexMap<String, Vec<Substitution>>,
     replace: IndexMap<String, Template>,
     set: IndexMap<String, Template>,
@@ -67,7 +68,9 @@ impl QueryEdits {
                 *param = Param::new(to, param.value());
             }
         }
-        params.retain(|param| !self.remove.iter().any(|name| param.is(name)));
+        params.retain(|param| {
+            !std::str::from_utf8(&param.name).is_ok_and(|name| self.remove.contains(name))
+        });
         for (name, rules) in &self.rewrite {
             for param in params.iter_mut().filter(|param| param.is(name)) {
                 let old = url::decode_query(param.value().unwrap_or_default());

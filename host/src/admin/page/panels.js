@@ -107,9 +107,10 @@ function serverRow(server) {
  */
 function pluginRow(plugin, now) {
   const { name, calls, busy_seconds, instances, memory_bytes, failures, last_failure } = plugin;
+  const hits = plugin.remembered ? `, ${format.number(plugin.remembered)} remembered` : "";
   return html(
     "li.plugin",
-    html("div", html("h3", name), html("small.soft", format.counted(instances, "instance"))),
+    html("div", html("h3", name), html("small.soft", format.counted(instances, "instance") + hits)),
     html(
       "div.stats",
       stat(format.number(calls), "calls"),

@@ -97,6 +97,7 @@ export interface Server {
 export interface Plugin {
   name: string;
   calls: number;
+  remembered: number;
   busy_seconds: number;
   instances: number;
   memory_bytes: number;

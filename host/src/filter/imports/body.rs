@@ -3,16 +3,17 @@
 use std::future::poll_fn;
 
 use bytes::Bytes;
-use http::{HeaderMap, header::CONTENT_LENGTH};
+use http::HeaderMap;
 use http_body::Frame;
 
 use super::no_response;
 use crate::{
     config::Size,
-    exchange::{Body, Codings, Failure, FailureKind, SharedExchange, Side, headers},
+    exchange::{Body, Codings, Failure, FailureKind, SharedExchange, Side},
     filter::{
         contract::{Problem, body, chunks, types},
         guest::{Call, Guest, Task},
+        record::{Change, Recorder},
         schedule::CpuBudget,
         transform::Pipe,
     },
@@ -30,23 +31,7 @@ impl body::Host for Guest {
     fn replace(&mut self, side: types::Side, content: Vec<u8>) -> Result<(), Problem> {
         let side = Side::from(side);
         check_size(&content, self.grants.max_body_buffer)?;
-        self.edit(side, |edit| {
-            let (headers, old) = edit.exchange.message(side).ok_or_else(no_response)?;
-            let trailers = match old {
-                Body::Whole { trailers, .. } => trailers.clone(),
-                _ => None,
-            };
-            // A reply's own headers may be set before its body, and describe that one.
-            if headers.contains_key(CONTENT_LENGTH) || !http_body::Body::is_end_stream(old) {
-                headers::forget_body(headers);
-            }
-            // An empty answer to HEAD says nothing of the length.
-            if side == Side::Request || !content.is_empty() {
-                headers.insert(CONTENT_LENGTH, content.len().into());
-            }
-            edit.swap_body(side, Body::Whole { data: content.into(), trailers });
-            Ok(())
-        })
+        self.edit(side, |edit| edit.make(Change::ReplaceBody(side, content.into())))
     }
 
     fn transform(&mut self, side: types::Side) -> Result<(), Problem> {
@@ -61,6 +46,7 @@ impl body::Host for Guest {
 
 impl Task {
     fn with_body(&mut self, side: Side) -> Result<&mut Call, Problem> {
+        self.record(Recorder::give_up);
         let call = self.editing(side)?;
         call.exchange.lock().message(side).ok_or_else(no_response)?;
         Ok(call)

@@ -1,31 +1,37 @@
-use std::cell::RefCell;
-
 use http::{HeaderMap, HeaderName, HeaderValue, header::TRAILER};
 
-use super::no_response;
+use super::{
+    lines::{Line, add_within, entries, parse_value},
+    no_response,
+};
 use crate::{
-    exchange::{Body, Side, headers},
+    exchange::{Body, Side},
     filter::{
         contract::{
             Problem,
             headers::{Host, Section},
         },
-        guest::{Call, Edit, Guest, Task},
+        guest::{Call, Guest, Task},
+        record::{Change, Read, Recorder},
     },
 };
 
 impl Host for Guest {
     fn get(&mut self, section: Section, name: String) -> Option<Vec<u8>> {
+        self.note_header_read(section, &name, Read::Header);
         self.first_value(section, &name)
     }
 
     fn get_all(&mut self, section: Section, name: String) -> Vec<Vec<u8>> {
-        self.read_section(section, |lines| {
-            lines.get_all(name).iter().map(|value| value.as_bytes().to_vec()).collect()
-        })
+        self.note_header_read(section, &name, Read::HeaderValues);
+        self.all_values(section, &name)
     }
 
     fn entries(&mut self, section: Section) -> Vec<(String, Vec<u8>)> {
+        match locate(section) {
+            (side, false) => self.note_read(|| Some(Read::Headers(side))),
+            (_, true) => self.task.record(Recorder::give_up),
+        }
         self.read_section(section, entries)
     }
 
@@ -67,21 +73,32 @@ impl Guest {
         })
     }
 
-    fn edit_section<T>(
+    /// A malformed name finds nothing in any exchange, so it needs no record.
+    pub(super) fn note_header_read(
         &mut self,
         section: Section,
+        name: &str,
+        read: fn(Side, HeaderName) -> Read,
+    ) {
+        match locate(section) {
+            (side, false) => self.note_read(|| Some(read(side, name.try_into().ok()?))),
+            (_, true) => self.task.record(Recorder::give_up),
+        }
+    }
+
+    fn edit_trailers<T>(
+        &mut self,
+        side: Side,
         change: impl FnOnce(&mut HeaderMap) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
-        let (side, is_trailers) = locate(section);
+        self.task.record(Recorder::give_up);
         if let Task::Hook(Call { pipe: Some(pipe), .. }) = &mut self.task
-            && is_trailers
             && pipe.side == side
             && pipe.has_ended()
         {
             return change(&mut pipe.trailers);
         }
         self.edit(side, |edit| match edit.exchange.message(side).ok_or_else(no_response)? {
-            (headers, _) if !is_trailers => change(headers),
             (headers, Body::Whole { trailers, .. }) => {
                 let outcome = change(trailers.get_or_insert_default());
                 trailers.take_if(|trailers| trailers.is_empty());
@@ -98,6 +115,12 @@ impl Guest {
         self.read_section(section, |lines| lines.get(name).map(|value| value.as_bytes().to_vec()))
     }
 
+    pub(super) fn all_values(&self, section: Section, name: &str) -> Vec<Vec<u8>> {
+        self.read_section(section, |lines| {
+            lines.get_all(name).iter().map(|value| value.as_bytes().to_vec()).collect()
+        })
+    }
+
     pub(super) fn parse_line(&self, name: &str, value: &[u8]) -> Result<Line, Problem> {
         let name = self.names.editable(name)?;
         let value = parse_value(&name, value)?;
@@ -110,12 +133,17 @@ impl Guest {
         (name, value): Line,
         replace: bool,
     ) -> Result<(), Problem> {
+        let (side, is_trailers) = locate(section);
+        if !is_trailers {
+            let change = if replace { Change::SetHeader } else { Change::AppendHeader };
+            return self.edit(side, |edit| edit.make(change(side, name, value)));
+        }
         let max_size = self.grants.max_header_size;
         let add = |lines: &mut HeaderMap, name| add_within(lines, name, value, replace, max_size);
-        if locate(section).0 == Side::Response {
-            return self.edit_section(section, |lines| add(lines, name));
+        if side == Side::Response {
+            return self.edit_trailers(side, |lines| add(lines, name));
         }
-        self.edit_request(section, &name, replace, |lines| {
+        self.edit_request_trailers(&name, replace, |lines| {
             let is_only_line = replace || !lines.contains_key(&name);
             add(lines, name.clone()).map(|()| is_only_line)
         })
@@ -130,35 +158,23 @@ impl Guest {
             lines.remove(&name);
             Ok(false)
         };
-        match locate(section).0 {
-            Side::Request => self.edit_request(section, &name, true, remove),
-            Side::Response => self.edit_section(section, remove).map(drop),
+        match locate(section) {
+            (Side::Request, true) => self.edit_request_trailers(&name, true, remove),
+            (Side::Response, true) => self.edit_trailers(Side::Response, remove).map(drop),
+            (side, false) => self.edit(side, |edit| edit.make(Change::RemoveHeader(side, name))),
         }
     }
 
     /// `change` tells whether it has written all lines of that name. An edit that `replaces` the
     /// client's lines takes their other spellings too.
-    fn edit_request(
+    fn edit_request_trailers(
         &mut self,
-        section: Section,
         name: &HeaderName,
         replaces: bool,
         change: impl FnOnce(&mut HeaderMap) -> Result<bool, Problem>,
     ) -> Result<(), Problem> {
-        let (_, is_trailers) = locate(section);
-        if !is_trailers {
-            return self.edit(Side::Request, |Edit { exchange, .. }| {
-                if change(&mut exchange.request.headers)? {
-                    exchange.written.note(name, false);
-                }
-                if replaces {
-                    exchange.drop_stand_ins(name);
-                }
-                Ok(())
-            });
-        }
         let written = self.read(|exchange| exchange.written.clone());
-        let is_written = self.edit_section(section, |lines| {
+        let is_written = self.edit_trailers(Side::Request, |lines| {
             let is_written = change(lines)?;
             if replaces {
                 written.drop_others(lines, name, true);
@@ -172,65 +188,6 @@ impl Guest {
     }
 }
 
-type Line = (HeaderName, HeaderValue);
-
-/// The first few names that an instance has edited. A filter edits the same ones each time, and
-/// parsing one allocates.
-#[derive(Default)]
-pub struct Names(RefCell<Vec<HeaderName>>);
-
-impl Names {
-    const MAX_COUNT: usize = 12;
-    const MAX_LENGTH: usize = 64;
-
-    pub(super) fn editable(&self, name: &str) -> Result<HeaderName, Problem> {
-        let mut known = self.0.borrow_mut();
-        if let Some(parsed) = known.iter().find(|it| it.as_str() == name) {
-            return Ok(parsed.clone());
-        }
-        let parsed = editable_name(name)?;
-        if known.len() < Self::MAX_COUNT
-            && name.len() <= Self::MAX_LENGTH
-            && parsed.as_str() == name
-        {
-            known.push(parsed.clone());
-        }
-        Ok(parsed)
-    }
-}
-
-pub fn entries(lines: &HeaderMap) -> Vec<(String, Vec<u8>)> {
-    lines
-        .iter()
-        .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
-        .collect()
-}
-
-pub fn add_within(
-    lines: &mut HeaderMap,
-    name: HeaderName,
-    value: HeaderValue,
-    replace: bool,
-    max_size: usize,
-) -> Result<(), Problem> {
-    let kept = lines.iter().filter(|(other, _)| !replace || **other != name);
-    let (count, size) = kept
-        .fold((1, headers::line_size(&name, &value)), |(count, size), (name, value)| {
-            (count + 1, size + headers::line_size(name, value))
-        });
-    let too_large =
-        || Problem::limit("the headers would pass limits.max_header_size, or 1024 lines");
-    if count > headers::MAX_FIELDS || size > max_size {
-        return Err(too_large());
-    }
-    let added = if replace {
-        lines.try_insert(name, value).map(drop)
-    } else {
-        lines.try_append(name, value).map(drop)
-    };
-    added.map_err(|_| too_large())
-}
-
 /// HTTP/1 sends only the trailers that a `Trailer` header has named.
 fn announce(headers: &mut HeaderMap, trailers: Option<&HeaderMap>) {
     let names: Vec<_> =
@@ -239,28 +196,4 @@ fn announce(headers: &mut HeaderMap, trailers: Option<&HeaderMap>) {
         Ok(names) if !names.is_empty() => headers.insert(TRAILER, names),
         _ => headers.remove(TRAILER),
     };
-}
-
-pub fn editable_name(name: &str) -> Result<HeaderName, Problem> {
-    let name = parse_name(name)?;
-    if headers::is_gateway_owned(&name) {
-        return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
-    }
-    Ok(name)
-}
-
-pub fn parse_name(name: &str) -> Result<HeaderName, Problem> {
-    HeaderName::try_from(name)
-        .map_err(|_| Problem::invalid(format_args!("{name:?} is not a header name")))
-}
-
-/// HTTP/2 forbids white space at either end, and HTTP/1 ignores it.
-pub fn parse_value(name: &HeaderName, value: &[u8]) -> Result<HeaderValue, Problem> {
-    let parsed = HeaderValue::from_bytes(value).and_then(|parsed| match value.trim_ascii() {
-        trimmed if trimmed.len() < value.len() => HeaderValue::from_bytes(trimmed),
-        _ => Ok(parsed),
-    });
-    parsed.map_err(|_| {
-        Problem::invalid(format_args!("the value for `{name}` has a control character"))
-    })
 }

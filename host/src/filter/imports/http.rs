@@ -2,12 +2,12 @@
 
 use http::{HeaderValue, Method, StatusCode, uri::PathAndQuery};
 
-use super::no_response;
 use crate::{
-    exchange::{Body, ResponseHead, Side, headers},
+    exchange::{Side, headers},
     filter::{
         contract::{Problem, request, response},
-        guest::{Edit, Guest},
+        guest::Guest,
+        record::{Change, Read},
     },
     router,
 };
@@ -17,73 +17,51 @@ const MAX_HOST_LENGTH: usize = 261;
 
 impl request::Host for Guest {
     fn method(&mut self) -> String {
-        self.read(|exchange| exchange.request.method.as_str().to_owned())
+        self.ask(Read::Method, |exchange| exchange.request.method.as_str().to_owned())
     }
 
     fn set_method(&mut self, method: String) -> Result<(), Problem> {
-        self.edit(Side::Request, |edit| {
-            parse_method(&method).map(|method| edit.exchange.request.method = method)
-        })
+        self.edit(Side::Request, |edit| edit.make(Change::SetMethod(parse_method(&method)?)))
     }
 
     fn scheme(&mut self) -> String {
-        self.read(|exchange| exchange.arrival.scheme().to_owned())
+        self.ask(Read::Scheme, |exchange| exchange.arrival.scheme().to_owned())
     }
 
     fn host(&mut self) -> String {
-        self.read(|exchange| exchange.arrival.host().to_owned())
+        self.ask(Read::Host, |exchange| exchange.arrival.host().to_owned())
     }
 
     fn set_host(&mut self, host: String) -> Result<(), Problem> {
-        self.edit(Side::Request, |edit| {
-            parse_host(&host).map(|host| edit.exchange.request.host = Some(host))
-        })
+        self.edit(Side::Request, |edit| edit.make(Change::SetHost(parse_host(&host)?)))
     }
 
     fn path(&mut self) -> String {
-        self.read(|exchange| exchange.request.target.path().to_owned())
+        self.ask(Read::Path, |exchange| exchange.request.target.path().to_owned())
     }
 
-    fn set_path(&mut self, mut path: String) -> Result<(), Problem> {
+    fn set_path(&mut self, path: String) -> Result<(), Problem> {
         self.edit(Side::Request, |edit| {
             if path.contains('?') {
                 return Err(Problem::invalid("a path has no `?`"));
             }
-            if let Some(query) = edit.exchange.request.target.query() {
-                path.extend(["?", query]);
-            }
-            set_target(edit, path)
+            edit.make(Change::SetPath(path))
         })
     }
 
     fn query(&mut self) -> Option<String> {
-        self.read(|exchange| exchange.request.target.query().map(str::to_owned))
+        self.ask(Read::Query, |exchange| exchange.request.target.query().map(str::to_owned))
     }
 
     fn set_query(&mut self, query: Option<String>) -> Result<(), Problem> {
-        self.edit(Side::Request, |edit| {
-            let path = edit.exchange.request.target.path();
-            set_target(
-                edit,
-                query.map_or_else(|| path.to_owned(), |query| format!("{path}?{query}")),
-            )
-        })
+        self.edit(Side::Request, |edit| edit.make(Change::SetQuery(query)))
     }
 
     fn set_upstream(&mut self, name: String) -> Result<(), Problem> {
         self.edit(Side::Request, |edit| {
-            edit.exchange.upstream = Some(edit.grants.upstream(&name)?.0.clone());
-            Ok(())
+            edit.make(Change::SetUpstream(edit.grants.upstream(&name)?.0.clone()))
         })
     }
-}
-
-fn set_target(edit: &mut Edit, target: String) -> Result<(), Problem> {
-    if target.len() + headers::size(&edit.exchange.request.headers) > edit.grants.max_header_size {
-        return Err(Problem::limit("the request would pass limits.max_header_size"));
-    }
-    edit.exchange.request.target = parse_target(target)?;
-    Ok(())
 }
 
 pub fn parse_target(target: String) -> Result<PathAndQuery, Problem> {
@@ -114,23 +92,15 @@ pub fn parse_host(host: &str) -> Result<HeaderValue, Problem> {
 
 impl response::Host for Guest {
     fn reply(&mut self, status: u16) -> Result<(), Problem> {
-        self.edit(Side::Response, |edit| {
-            edit.exchange.response = Some(ResponseHead::new(final_status(status)?));
-            edit.exchange.replied_by = Some(edit.grants.log.plugin.clone());
-            edit.swap_body(Side::Response, Body::empty());
-            Ok(())
-        })
+        self.edit(Side::Response, |edit| edit.make(Change::Reply(final_status(status)?)))
     }
 
     fn status(&mut self) -> Option<u16> {
-        self.read(|exchange| exchange.response.as_ref().map(|response| response.status.as_u16()))
+        self.ask(Read::Status, |exchange| exchange.response.as_ref().map(|it| it.status.as_u16()))
     }
 
     fn set_status(&mut self, status: u16) -> Result<(), Problem> {
-        self.edit(Side::Response, |edit| {
-            edit.exchange.response.as_mut().ok_or_else(no_response)?.status = final_status(status)?;
-            Ok(())
-        })
+        self.edit(Side::Response, |edit| edit.make(Change::SetStatus(final_status(status)?)))
     }
 }
 

@@ -6,6 +6,7 @@ use crate::{
     filter::{
         contract::{Hook, Problem, locks::Host},
         guest::{Guest, Task},
+        record::Recorder,
     },
     store::locks::Held,
 };
@@ -42,6 +43,7 @@ impl Host for Guest {
 
 /// What the running hook holds, if it may add this name.
 fn room_for<'a>(task: &'a mut Task, name: &str) -> Result<&'a mut Vec<Held>, Problem> {
+    task.record(Recorder::give_up);
     let call = task.call()?;
     if let Hook::Transform(_) = call.hook {
         return Err(Problem::wrong_phase("`transform` lasts as long as a client likes"));

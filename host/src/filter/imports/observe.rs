@@ -4,11 +4,13 @@ use crate::filter::{
     contract::{Problem, log, metrics},
     guest::Guest,
     output::{MAX_LINE, one_line},
+    record::Recorder,
 };
 use crate::observe::custom::{Refusal, Sample};
 
 impl log::Host for Guest {
     fn write(&mut self, level: log::Level, mut message: String, fields: Vec<(String, String)>) {
+        self.task.record(Recorder::give_up);
         if fields.iter().any(|(name, value)| name == "panic" && value == "true") {
             self.panic = Some(one_line(&message));
             return;
@@ -27,7 +29,7 @@ impl log::Host for Guest {
 
 impl metrics::Host for Guest {
     fn count(&mut self, name: String, labels: metrics::Labels, amount: u64) -> Result<(), Problem> {
-        Ok(self.grants.metrics.record(name, labels, Sample::Count(amount))?)
+        self.measure(name, labels, Sample::Count(amount))
     }
 
     fn set_gauge(
@@ -36,7 +38,7 @@ impl metrics::Host for Guest {
         labels: metrics::Labels,
         value: f64,
     ) -> Result<(), Problem> {
-        Ok(self.grants.metrics.record(name, labels, Sample::SetGauge(value))?)
+        self.measure(name, labels, Sample::SetGauge(value))
     }
 
     fn adjust_gauge(
@@ -45,7 +47,7 @@ impl metrics::Host for Guest {
         labels: metrics::Labels,
         change: f64,
     ) -> Result<(), Problem> {
-        Ok(self.grants.metrics.record(name, labels, Sample::AdjustGauge(change))?)
+        self.measure(name, labels, Sample::AdjustGauge(change))
     }
 
     fn observe(
@@ -55,7 +57,19 @@ impl metrics::Host for Guest {
         value: f64,
         bounds: Vec<f64>,
     ) -> Result<(), Problem> {
-        Ok(self.grants.metrics.record(name, labels, Sample::Observe { value, bounds })?)
+        self.measure(name, labels, Sample::Observe { value, bounds })
+    }
+}
+
+impl Guest {
+    fn measure(
+        &mut self,
+        name: String,
+        labels: metrics::Labels,
+        sample: Sample,
+    ) -> Result<(), Problem> {
+        self.task.record(Recorder::give_up);
+        Ok(self.grants.metrics.record(name, labels, sample)?)
     }
 }
 

@@ -9,8 +9,8 @@ use http::{
 
 use super::{
     body::{check_size, gather_response},
-    headers::{add_within, entries, parse_name, parse_value},
     http::{parse_host, parse_method, parse_target},
+    lines::{add_within, entries, parse_name, parse_value},
 };
 use crate::{
     exchange::{Body, Failure, FailureKind, RequestHead, headers},
@@ -20,6 +20,7 @@ use crate::{
             outbound::{Host, OutboundRequest, OutboundResponse},
         },
         guest::{Guest, Task},
+        record::Recorder,
     },
     upstream::Timeouts,
 };
@@ -29,6 +30,7 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
 impl Host for Guest {
     async fn send(&mut self, request: OutboundRequest) -> Result<OutboundResponse, Problem> {
+        self.task.record(Recorder::need_time_limit);
         let Task::Hook(call) = &mut self.task else {
             return Err(Problem::wrong_phase("calls are for the hooks of an exchange"));
         };

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use sha2::{Digest, Sha256};
 
-use super::headers::editable_name;
+use super::lines::editable_name;
 use crate::{
     config,
     filter::{

@@ -12,6 +12,7 @@ use crate::{
             store::{Allowance, Host, Rate},
         },
         guest::{Guest, Task},
+        record::Recorder,
     },
     store::{self, Space, memory},
 };
@@ -21,19 +22,20 @@ const MISLINKED: &str = "the plugin was loaded for another store";
 
 impl Host for Guest {
     fn get(&mut self, key: String) -> Result<Option<Vec<u8>>, Problem> {
+        self.task.record(Recorder::need_time_limit);
         Ok(self.space()?.entry(&key)?.get().map(<[u8]>::to_vec))
     }
 
     fn set(&mut self, key: String, value: Vec<u8>, ttl_ms: Option<u64>) -> Result<(), Problem> {
-        Ok(self.space()?.entry(&key)?.set(value, ttl(ttl_ms)?)?)
+        Ok(self.space_to_write()?.entry(&key)?.set(value, ttl(ttl_ms)?)?)
     }
 
     fn delete(&mut self, key: String) -> Result<bool, Problem> {
-        Ok(self.space()?.entry(&key)?.delete())
+        Ok(self.space_to_write()?.entry(&key)?.delete())
     }
 
     fn increment(&mut self, key: String, amount: i64, ttl_ms: Option<u64>) -> Result<i64, Problem> {
-        Ok(self.space()?.entry(&key)?.increment(amount, ttl(ttl_ms)?)?)
+        Ok(self.space_to_write()?.entry(&key)?.increment(amount, ttl(ttl_ms)?)?)
     }
 
     fn compare_and_swap(
@@ -43,16 +45,26 @@ impl Host for Guest {
         value: Option<Vec<u8>>,
         ttl_ms: Option<u64>,
     ) -> Result<bool, Problem> {
-        Ok(self.space()?.entry(&key)?.compare_and_swap(expected.as_deref(), value, ttl(ttl_ms)?)?)
+        Ok(self.space_to_write()?.entry(&key)?.compare_and_swap(
+            expected.as_deref(),
+            value,
+            ttl(ttl_ms)?,
+        )?)
     }
 
     fn rate_limit(&mut self, key: String, rate: Rate, cost: u32) -> Result<Allowance, Problem> {
+        self.task.record(Recorder::give_up);
         let share = || share_name(&self.task);
         Ok(self.space()?.entry(&key)?.rate_limit(rate.into(), cost, share)?.into())
     }
 }
 
 impl Guest {
+    fn space_to_write(&mut self) -> Result<&memory::Space, Problem> {
+        self.task.record(Recorder::give_up);
+        self.space()
+    }
+
     fn space(&self) -> Result<&memory::Space, Problem> {
         check_phase(&self.task)?;
         match &self.grants.store {

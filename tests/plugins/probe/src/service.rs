@@ -1,3 +1,4 @@
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
@@ -5,7 +6,11 @@ use serde_json::{Map, json};
 
 use crate::step::{note, show};
 use crate::witgate::filter::types::Problem;
-use crate::witgate::filter::{locks, metrics, outbound, setup, store, system};
+use crate::witgate::filter::{exchange, headers, locks, metrics, outbound, setup, store, system};
+
+thread_local! {
+    static STAMPS: Cell<u64> = const { Cell::new(0) };
+}
 
 /// Each notes what the gateway returns.
 #[derive(Deserialize)]
@@ -64,6 +69,10 @@ pub enum Step {
     /// Notes up to 32 bytes as a list, and more as their number.
     Random(u32),
     Sleep(u32),
+    /// For this many milliseconds, or with null until a reload.
+    Remember(Option<u64>),
+    /// Sets the request header `x-calls` to the number of times that this instance has done so.
+    StampCalls,
 }
 
 #[derive(Deserialize)]
@@ -101,6 +110,12 @@ impl Step {
             Self::Get(key) => note(store::get(&own(key))?.as_deref().map(show).into()),
             Self::Set { key, value, times, ttl_ms } => {
                 store::set(&own(key), value.repeat(times.unwrap_or(1)).as_bytes(), *ttl_ms)?;
+            }
+            Self::Remember(ttl_ms) => exchange::remember(*ttl_ms),
+            Self::StampCalls => {
+                STAMPS.set(STAMPS.get() + 1);
+                let count = STAMPS.get().to_string();
+                headers::set(headers::Section::Request, "x-calls", count.as_bytes())?;
             }
             Self::Delete(key) => note(store::delete(&own(key))?.into()),
             Self::Increment { key, amount, ttl_ms } => {

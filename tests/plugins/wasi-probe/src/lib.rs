@@ -1,6 +1,8 @@
 //! A filter on the SDK that writes only `pre`. It prints a line to stdout and to stderr, and puts
 //! what WASI gives it into the request header `x-probe`, with `calls`: how often this instance
 //! has run the hook. With the request header `hoard`, it first opens streams without end.
+//! With `remember`, it asks for that, and does only what the header names: `clock`, `random` or
+//! `print`.
 
 use std::cell::Cell;
 
@@ -28,6 +30,16 @@ impl Filter for WasiProbe {
             loop {
                 std::mem::forget(stdout::get_stdout());
             }
+        }
+        if let Some(action) = request.header("remember") {
+            request.remember(None);
+            match action.as_str() {
+                "clock" => _ = wasi::clocks::wall_clock::now(),
+                "random" => _ = wasi::random::random::get_random_bytes(1),
+                "print" => stdout::get_stdout().blocking_write_and_flush(b"said\n")?,
+                _ => {}
+            }
+            return Ok(Flow::Continue);
         }
         stdout::get_stdout().blocking_write_and_flush(b"said on ")?;
         stdout::get_stdout().blocking_write_and_flush(b"stdout\n")?;

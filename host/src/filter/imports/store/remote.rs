@@ -10,6 +10,7 @@ use crate::{
             store::{Allowance, Rate},
         },
         guest::Guest,
+        record::Recorder,
     },
     store::Space,
 };
@@ -34,6 +35,8 @@ fn replace_store(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
                 |mut context, (key, $($argument),*): (String, $($type),*)| {
                     Box::new(async move {
                         let Guest { task, grants, cpu, .. } = context.data_mut();
+                        let only_reads = $name == "get";
+                        task.record(if only_reads { Recorder::need_time_limit } else { Recorder::give_up });
                         let (phase, space) = (check_phase(task), &grants.store);
                         $(let $share = share_name(task);)?
                         let call = async {

@@ -1,0 +1,112 @@
+//! Header lines from a guest: parsing them, and adding them within the limits.
+
+use std::cell::RefCell;
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::{exchange::headers, filter::contract::Problem};
+
+pub type Line = (HeaderName, HeaderValue);
+
+/// The first few names that an instance has edited. A filter edits the same ones each time, and
+/// parsing one allocates.
+#[derive(Default)]
+pub struct Names(RefCell<Vec<HeaderName>>);
+
+impl Names {
+    const MAX_COUNT: usize = 12;
+    const MAX_LENGTH: usize = 64;
+
+    pub(super) fn editable(&self, name: &str) -> Result<HeaderName, Problem> {
+        let mut known = self.0.borrow_mut();
+        if let Some(parsed) = known.iter().find(|it| it.as_str() == name) {
+            return Ok(parsed.clone());
+        }
+        let parsed = editable_name(name)?;
+        if known.len() < Self::MAX_COUNT
+            && name.len() <= Self::MAX_LENGTH
+            && parsed.as_str() == name
+        {
+            known.push(parsed.clone());
+        }
+        Ok(parsed)
+    }
+}
+
+pub fn entries(lines: &HeaderMap) -> Vec<(String, Vec<u8>)> {
+    lines
+        .iter()
+        .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
+        .collect()
+}
+
+pub fn add_within(
+    lines: &mut HeaderMap,
+    name: HeaderName,
+    value: HeaderValue,
+    replace: bool,
+    max_size: usize,
+) -> Result<(), Problem> {
+    check_room(lines, &name, &value, replace, max_size)?;
+    put_line(lines, name, value, replace)
+}
+
+pub fn check_room(
+    lines: &HeaderMap,
+    name: &HeaderName,
+    value: &HeaderValue,
+    replace: bool,
+    max_size: usize,
+) -> Result<(), Problem> {
+    let kept = lines.iter().filter(|(other, _)| !replace || *other != name);
+    let (count, size) = kept
+        .fold((1, headers::line_size(name, value)), |(count, size), (name, value)| {
+            (count + 1, size + headers::line_size(name, value))
+        });
+    if count > headers::MAX_FIELDS || size > max_size {
+        return Err(too_large());
+    }
+    Ok(())
+}
+
+pub fn put_line(
+    lines: &mut HeaderMap,
+    name: HeaderName,
+    value: HeaderValue,
+    replace: bool,
+) -> Result<(), Problem> {
+    let added = if replace {
+        lines.try_insert(name, value).map(drop)
+    } else {
+        lines.try_append(name, value).map(drop)
+    };
+    added.map_err(|_| too_large())
+}
+
+fn too_large() -> Problem {
+    Problem::limit("the headers would pass limits.max_header_size, or 1024 lines")
+}
+
+pub fn editable_name(name: &str) -> Result<HeaderName, Problem> {
+    let name = parse_name(name)?;
+    if headers::is_gateway_owned(&name) {
+        return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
+    }
+    Ok(name)
+}
+
+pub fn parse_name(name: &str) -> Result<HeaderName, Problem> {
+    HeaderName::try_from(name)
+        .map_err(|_| Problem::invalid(format_args!("{name:?} is not a header name")))
+}
+
+/// HTTP/2 forbids white space at either end, and HTTP/1 ignores it.
+pub fn parse_value(name: &HeaderName, value: &[u8]) -> Result<HeaderValue, Problem> {
+    let parsed = HeaderValue::from_bytes(value).and_then(|parsed| match value.trim_ascii() {
+        trimmed if trimmed.len() < value.len() => HeaderValue::from_bytes(trimmed),
+        _ => Ok(parsed),
+    });
+    parsed.map_err(|_| {
+        Problem::invalid(format_args!("the value for `{name}` has a control character"))
+    })
+}
