@@ -38,6 +38,7 @@ mod rate_limit;
 mod redis;
 mod released;
 mod reload;
+mod remembering;
 mod rerouting;
 mod rewrite;
 mod routing;

@@ -54,6 +54,7 @@ routes:
         let gateway = self.scripted(backend, "", "").start().await;
         assert_load_needs_an_instance_a_worker(&gateway).await;
         assert_logs_and_metrics_arrive(&gateway).await;
+        assert_hooks_are_remembered(&gateway).await;
 
         let reply = gateway.send(doing("raw").header("x-raw", b"a\xffb")).await;
         assert_eq!(reply.assert_status(200).text(), "a\u{fffd}b");
@@ -131,5 +132,18 @@ async fn assert_logs_and_metrics_arrive(gateway: &Gateway) {
     {
         let line = format!("witgate_custom_tenant_{line}\n");
         assert!(metrics.text().contains(&line), "no {line} in {}", metrics.text());
+    }
+}
+
+/// Each run of these hooks gives another reply, so the same one twice is a remembered one.
+async fn assert_hooks_are_remembered(gateway: &Gateway) {
+    let mut client = gateway.client(Protocol::Http1).await;
+    for (action, key) in [("remember", "a"), ("remember", "b"), ("keep", "c")] {
+        let mut replies = Vec::new();
+        for _ in 0..8 {
+            replies.push(client.send(doing(action).header("x-key", key)).await.json());
+        }
+        assert!(replies.iter().all(|reply| reply[0] == key), "{replies:?}");
+        assert!(replies.windows(2).any(|pair| pair[0] == pair[1]), "{replies:?}");
     }
 }

@@ -69,3 +69,9 @@ fn bad_settings_are_located_without_showing_a_key() {
         assert!(error.starts_with(start) && !error.contains("hush"), "{error}");
     }
 }
+
+#[test]
+fn only_a_known_key_asks_to_be_remembered() {
+    let asked = |key| run("", with_key(key)).remembered(witgate_sdk::Phase::Pre);
+    assert_eq!([asked("1234"), asked("4321")], [Some(std::time::Duration::MAX), None]);
+}

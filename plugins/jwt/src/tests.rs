@@ -222,3 +222,15 @@ fn bad_settings_are_located_without_showing_a_key() {
         assert!(error.starts_with(start) && !error.contains("hush"), "{error}");
     }
 }
+
+#[test]
+fn a_token_is_remembered_only_while_it_is_valid() {
+    for (claims, seconds) in [
+        (json!({ "exp": NOW + 10 }), Some(15)),
+        (json!({ "exp": NOW + 3600 }), Some(60)),
+        (json!({ "nbf": NOW + 10 }), None),
+    ] {
+        let asked = run(json!({}), bearing(&token(claims))).remembered(witgate_sdk::Phase::Pre);
+        assert_eq!(asked, seconds.map(Duration::from_secs));
+    }
+}

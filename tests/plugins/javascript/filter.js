@@ -142,6 +142,15 @@ const actions = {
       now: Date.now() / 1000,
     }),
 
+  remember(request) {
+    request.remember();
+    return json([request.headers.get("x-key"), hooksRun]);
+  },
+  keep(request) {
+    request.remember({ ttlMs: 600_000 });
+    return json([request.headers.get("x-key"), Date.now()]);
+  },
+
   throw: () => explode(),
   status: () => 401,
   overflow: () => new Reply(65536 + 200),

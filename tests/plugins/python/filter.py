@@ -217,6 +217,14 @@ class Probe(Filter):
         drawn = [random.random(), uuid.uuid4()]
         return as_json({"hooks": self.hooks_run, "random": drawn, "now": time.time()})
 
+    def do_remember(self, request):
+        request.remember()
+        return as_json([request.headers.get("x-key"), self.hooks_run])
+
+    def do_keep(self, request):
+        request.remember(600)
+        return as_json([request.headers.get("x-key"), time.time()])
+
     def do_settings(self, request):
         return as_json(asdict(self))
 
