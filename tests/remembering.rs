@@ -5,11 +5,12 @@ mod large_settings;
 
 use crate::support::*;
 
-/// One worker, an admin listener, and one route with these filters.
+/// One worker, an admin listener, the backend as the upstream `other`, and one route with these filters.
 fn serving(backend: &Backend, plugins: &str, filters: &str) -> Setup {
     let yaml = format!(
         "runtime: {{ workers: 1 }}
 admin: {{ bind: '127.0.0.1:0' }}
+upstreams: {{ other: {{ servers: $backend }} }}
 plugins: {{ {plugins} }}
 routes: [{{ name: all, to: $backend, filters: [{}] }}]",
         filters.replace('\n', " ")
@@ -21,15 +22,7 @@ fn probing(backend: &Backend, sandbox: &str, steps: &str) -> Setup {
     let plugin = format!(
         "probe: {{ path: $plugins/probe.wasm, cpu_time: 20s, allow_upstreams: other, {sandbox} }}"
     );
-    let yaml = format!(
-        "runtime: {{ workers: 1 }}
-admin: {{ bind: '127.0.0.1:0' }}
-upstreams: {{ other: {{ servers: $backend }} }}
-plugins: {{ {plugin} }}
-routes: [{{ name: all, to: $backend, filters: [probe: {{ pre: [{}] }}] }}]",
-        steps.replace('\n', " ")
-    );
-    Setup::new(&yaml).set("backend", backend)
+    serving(backend, &plugin, &format!("probe: {{ pre: [{steps}] }}"))
 }
 
 async fn metric(gateway: &Gateway, name: &str, plugin: &str) -> usize {

@@ -29,7 +29,15 @@ fn random_call(seed: u64, choices: &[Choice]) -> Call {
 
 /// Without what differs between any two gateways or exchanges.
 fn lines(fields: &Fields) -> Vec<String> {
-    let varying = ["date", "host", "x-forwarded-host", "x-forwarded-port", "x-request-id"];
+    let varying = [
+        "date",
+        "host",
+        "x-forwarded-host",
+        "x-forwarded-port",
+        "x-request-id",
+        "retry-after",
+        "x-ratelimit-reset",
+    ];
     let kept = fields.0.iter().filter(|(name, _)| !varying.contains(&name.as_str()));
     let mut lines: Vec<_> = kept.map(|(name, value)| (name.as_str(), value)).collect();
     lines.sort_by_key(|(name, _)| *name);
@@ -47,7 +55,7 @@ async fn compare(plugin: &str, settings: &str, choices: &[Choice<'_>]) -> usize 
     );
     let start = |remember: bool| {
         let plugins =
-            format!("{plugin}: {{ remember: {remember}, cpu_time: 20s, allow_upstreams: [] }}");
+            format!("{plugin}: {{ remember: {remember}, cpu_time: 20s, allow_upstreams: other }}");
         serving(&backend, &plugins, &filters).start()
     };
     let (on, off) = tokio::join!(start(true), start(false));
@@ -72,7 +80,7 @@ async fn compare(plugin: &str, settings: &str, choices: &[Choice<'_>]) -> usize 
 #[tokio::test]
 async fn the_authentication_filters_agree() {
     let forged: Choice = ("x_user", &["root"]);
-    let keys = [("x-api-key", &["k1", "k2", "bad"][..]), ("x_api_key", &["k2"]), forged];
+    let keys: [Choice; 3] = [("x-api-key", &["k1", "k2", "bad"]), ("x_api_key", &["k2"]), forged];
     for more in ["", "query: key, forward_key: true"] {
         let settings = format!("keys: {{ a: k1, b: k2 }}, identity_header: x-user, {more}");
         assert!(compare("api-key", &settings, &keys).await > 0);
@@ -117,6 +125,8 @@ async fn the_traffic_filters_agree() {
     for (plugin, settings) in [
         ("rewrite", "strip_prefix: 1"),
         ("respond", "body: '{request.path}'"),
+        ("rate-limit", "requests: 50, per: 100d"),
+        ("forward-auth", "upstream: other"),
         ("json-body", "response: { set: { a: 1 } }"),
     ] {
         assert_eq!(compare(plugin, settings, &choices).await, 0, "{plugin}");
