@@ -8,7 +8,8 @@ use crate::exchange::{Exchange, Side, headers};
 const MAX_STEPS: usize = 256;
 const MAX_BYTES: usize = 64 << 10;
 /// Runtimes read the steady clock for their schedulers and collectors, whatever the filter does.
-const AFTER_STEADY_CLOCK: Duration = Duration::from_secs(1);
+/// So it does not bar a record that has no time limit, and gives it this one.
+const AFTER_STEADY_CLOCK: Duration = Duration::from_secs(60);
 
 pub struct Recorder {
     pub started: Instant,
