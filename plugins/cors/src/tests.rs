@@ -83,12 +83,13 @@ fn an_ordinary_options_request_is_forwarded() {
 
 #[test]
 fn a_glob_fits_the_whole_origin() {
-    let glob = Glob::from("https://PR-*.*.test".to_owned());
-    assert!(glob.fits("https://pr-1.a.test") && glob.fits("https://pr-.a.b.test"));
+    let only = |text: &str| Globs::from(vec![glob::Glob::from(text.to_owned())]);
+    let glob = only("https://PR-*.*.test");
+    assert!(glob.fit("https://pr-1.a.test") && glob.fit("https://pr-.a.b.test"));
     for origin in ["https://pr-1.test", "https://pr-1.a.test.other", "http://pr-1.a.test"] {
-        assert!(!glob.fits(origin), "{origin}");
+        assert!(!glob.fit(origin), "{origin}");
     }
-    assert!(!Glob::from(APP.to_owned()).fits("https://app.test.other"));
+    assert!(!only(APP).fit("https://app.test.other"));
 }
 
 #[test]
