@@ -91,7 +91,7 @@ witgate_error witgate_reply(uint16_t status, const char *body);
 void witgate_remember(void);
 void witgate_remember_for(uint64_t ttl_ms);
 
-// For the calls in plugin.h.
+// For the calls in plugin.h, such as witgate_filter_locks_acquire and witgate_filter_setup_warn.
 
 // Why a call returned false.
 typedef witgate_filter_types_problem_t witgate_problem;
