@@ -9,22 +9,27 @@ mod check;
 mod client;
 mod contender;
 pub mod cost;
+mod credentials;
 mod envoy;
 mod footprint;
 mod haproxy;
+mod js_filter;
 mod latency;
 mod load;
 mod nginx;
 mod page;
 mod plan;
 mod process;
+mod requests;
 mod results;
 mod rounds;
 mod site;
+mod spring;
 mod tables;
 mod traffic;
 mod witgate;
 
+use std::cell::OnceCell;
 use std::path::{self, Path, PathBuf};
 use std::thread;
 
@@ -32,6 +37,7 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::value_parser;
 
+use self::credentials::Tokens;
 use self::process::Server;
 use self::results::Results;
 use self::site::{Certificate, Site};
@@ -58,7 +64,7 @@ pub struct Options {
     #[arg(long, value_name = "PATH")]
     witgate: Option<PathBuf>,
     /// How often the contenders that a target compares are measured; the rest get every third round
-    #[arg(long, default_value_t = 21, value_parser = value_parser!(u32).range(1..=100))]
+    #[arg(long, default_value_t = 13, value_parser = value_parser!(u32).range(1..=100))]
     rounds: u32,
     /// How long each measurement lasts
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=60))]
@@ -90,13 +96,30 @@ struct Bench<'a> {
     origin: Site,
     certificate: Certificate,
     under_valgrind: bool,
+    tokens: OnceCell<Tokens>,
 }
 
 impl<'a> Bench<'a> {
     fn new(dir: &'a Path, witgate: PathBuf) -> Result<Self> {
         let origin = Site::new(dir.join("origin"))?;
         let certificate = Certificate::new(dir)?;
-        Ok(Self { dir, witgate, origin, certificate, under_valgrind: false })
+        Ok(Self {
+            dir,
+            witgate,
+            origin,
+            certificate,
+            under_valgrind: false,
+            tokens: OnceCell::new(),
+        })
+    }
+
+    /// Signed on first use.
+    fn tokens(&self) -> Result<&Tokens> {
+        if let Some(tokens) = self.tokens.get() {
+            return Ok(tokens);
+        }
+        let tokens = Tokens::sign()?;
+        Ok(self.tokens.get_or_init(|| tokens))
     }
 }
 

@@ -39,6 +39,7 @@ pub fn run() -> Result<()> {
         scripts::lua(),
         scripts::mypy(),
         scripts::javascript(),
+        scripts::java(),
         clippy(),
         clippy_for_wasm(),
         compiled::lint(),

@@ -41,5 +41,8 @@ fn virtualenv() -> PathBuf {
 }
 
 fn pip() -> Command {
-    Command::new(bin_dir().join("pip"))
+    // The script `pip` of a copied virtualenv would install into the original.
+    let mut python = Command::new(bin_dir().join("python"));
+    python.args(["-m", "pip"]);
+    python
 }

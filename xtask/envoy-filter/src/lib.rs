@@ -1,23 +1,21 @@
 //! Envoy's side of the benchmark: checks `x-api-key`, removes it, and names its owner in `x-user`.
 //!
-//! Its configuration is `IDENTITY=KEY`.
+//! Its configuration has a line `USER=KEY` for each user.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use proxy_wasm::traits::{Context, HttpContext, RootContext};
 use proxy_wasm::types::{Action, ContextType};
-use subtle::ConstantTimeEq;
 
 proxy_wasm::main! {{
     proxy_wasm::set_root_context(|_| Box::new(Plugin(None)));
 }}
 
-struct Settings {
-    identity: String,
-    key: String,
-}
+/// Each user's name, by key.
+type Users = HashMap<Vec<u8>, String>;
 
-struct Plugin(Option<Rc<Settings>>);
+struct Plugin(Option<Rc<Users>>);
 
 impl Context for Plugin {}
 
@@ -27,9 +25,8 @@ impl RootContext for Plugin {
             .get_plugin_configuration()
             .and_then(|bytes| String::from_utf8(bytes).ok())
             .unwrap_or_default();
-        self.0 = text.split_once('=').map(|(identity, key)| {
-            Rc::new(Settings { identity: identity.into(), key: key.into() })
-        });
+        let entry = |line: &str| line.split_once('=').map(|(user, key)| (key.into(), user.into()));
+        self.0 = text.lines().map(entry).collect::<Option<Users>>().map(Rc::new);
         self.0.is_some()
     }
 
@@ -42,19 +39,19 @@ impl RootContext for Plugin {
     }
 }
 
-struct Exchange(Rc<Settings>);
+struct Exchange(Rc<Users>);
 
 impl Context for Exchange {}
 
 impl HttpContext for Exchange {
     fn on_http_request_headers(&mut self, _count: usize, _end_of_stream: bool) -> Action {
         let offered = self.get_http_request_header_bytes("x-api-key");
-        if !offered.is_some_and(|offered| offered.ct_eq(self.0.key.as_bytes()).into()) {
+        let Some(user) = offered.and_then(|key| self.0.get(&key)) else {
             self.send_http_response(401, Vec::new(), None);
             return Action::Pause;
-        }
+        };
         self.remove_http_request_header("x-api-key");
-        self.set_http_request_header("x-user", Some(&self.0.identity));
+        self.set_http_request_header("x-user", Some(user));
         Action::Continue
     }
 }

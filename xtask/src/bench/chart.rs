@@ -9,11 +9,11 @@ use super::results::Results;
 
 const BASELINE: &str = "nginx";
 
-const WIDTH: usize = 760;
+const WIDTH: usize = 784;
 const MARGIN: usize = 24;
 const TOP: usize = 84;
 const ROW: usize = 28;
-const BARS_START: f64 = 256.0;
+const BARS_START: f64 = 280.0;
 const LONGEST_BAR: f64 = 436.0;
 
 /// The chart has its own background, since a page's theme need not be the browser's.
@@ -33,7 +33,9 @@ const STYLE: &str = "
   ";
 
 pub fn draw(results: &Results) -> Result<String> {
-    let comparable = contender::ALL.iter().filter(|it| it.peer().name == BASELINE);
+    // A miss can cost so much that the other bars would be too short to compare.
+    let comparable =
+        contender::ALL.iter().filter(|it| it.peer().name == BASELINE && !it.only_misses());
     let mut bars: Vec<(&Contender, f64)> =
         comparable.filter_map(|it| Some((it, results.ratio(it.name, BASELINE)?.median))).collect();
     bars.sort_by(|(_, a), (_, b)| a.total_cmp(b));

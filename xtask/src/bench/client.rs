@@ -6,43 +6,28 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::contender::Contender;
-use super::traffic::{self, KEY, SITE};
-
-const TIMEOUT: Duration = Duration::from_secs(60);
+/// Long enough for a server under valgrind.
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct Client {
     stream: BufReader<TcpStream>,
-    request: String,
 }
 
 impl Client {
-    pub fn connect(address: SocketAddr, path: &str) -> Result<Self> {
+    pub fn connect(address: SocketAddr) -> Result<Self> {
         let stream = TcpStream::connect_timeout(&address, TIMEOUT).context("cannot connect")?;
         stream.set_read_timeout(Some(TIMEOUT))?;
-        let request = format!(
-            "GET {path} HTTP/1.1\r\nhost: {address}\r\norigin: {SITE}\r\nx-api-key: {KEY}\r\n\r\n"
-        );
-        Ok(Self { stream: BufReader::with_capacity(2048, stream), request })
+        stream.set_write_timeout(Some(TIMEOUT))?;
+        stream.set_nodelay(true)?;
+        Ok(Self { stream: BufReader::with_capacity(2048, stream) })
     }
 
-    pub fn for_contender(address: SocketAddr, contender: &Contender) -> Result<Self> {
-        let (path, headers) = (contender.traffic.path(), traffic::headers(contender).join("\r\n"));
-        let request = format!("GET {path} HTTP/1.1\r\nhost: {address}\r\n{headers}\r\n\r\n");
-        Ok(Self { request, ..Self::connect(address, path)? })
+    pub fn send(&mut self, text: &str) -> Result<()> {
+        Ok(self.stream.get_mut().write_all(text.as_bytes())?)
     }
 
     /// Returns the body of a 200.
-    pub fn get(&mut self) -> Result<String> {
-        self.send()?;
-        self.receive()
-    }
-
-    pub fn send(&mut self) -> Result<()> {
-        Ok(self.stream.get_mut().write_all(self.request.as_bytes())?)
-    }
-
-    fn receive(&mut self) -> Result<String> {
+    pub fn receive(&mut self) -> Result<String> {
         let mut line = String::new();
         self.stream.read_line(&mut line)?;
         ensure!(line.starts_with("HTTP/1.1 200 "), "expected 200, got `{}`", line.trim());
@@ -62,13 +47,13 @@ impl Client {
     }
 
     pub fn expect(&mut self, body: &str) -> Result<()> {
-        self.send()?;
-        self.receive_exactly(body)
-    }
-
-    pub fn receive_exactly(&mut self, body: &str) -> Result<()> {
         ensure!(self.receive()? == body, "the response has the wrong body");
         Ok(())
+    }
+
+    pub fn exchange(&mut self, request: &str, expected: &str) -> Result<()> {
+        self.send(request)?;
+        self.expect(expected)
     }
 
     pub fn is_open(&self) -> Result<bool> {

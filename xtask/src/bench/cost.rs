@@ -4,18 +4,17 @@ mod callgrind;
 mod profile;
 
 use std::path::{self, PathBuf};
-use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::builder::PossibleValuesParser;
 
 use self::profile::Profile;
 use super::client::Client;
-use super::contender::{self, Contender, Entrant};
+use super::contender::{self, Contender, Entrant, Work};
 use super::load::h2load;
-use super::process::Server;
+use super::process::{self, Server};
 use super::traffic::Traffic;
-use super::{BOTH_CORES, Bench, check, nginx, witgate};
+use super::{BOTH_CORES, Bench, nginx, witgate};
 use crate::command::Run;
 use crate::debian::{self, Package};
 use crate::project;
@@ -45,7 +44,7 @@ fn names() -> PossibleValuesParser {
     let countable = contender::ALL.iter().filter(|it| {
         (it.is_witgate() || it.name.starts_with("nginx"))
             && it.cores != BOTH_CORES
-            && matches!(it.traffic, Traffic::Small | Traffic::Large | Traffic::Http2)
+            && it.traffic != Traffic::Http3
     });
     PossibleValuesParser::new(countable.map(|contender| contender.name))
 }
@@ -90,18 +89,23 @@ pub fn run(options: &Options) -> Result<()> {
 }
 
 fn measure(bench: &Bench, contender: &'static Contender) -> Result<Cost> {
-    let (site, launch) = contender.set_up(bench)?;
-    let server = callgrind::start(&launch.command, &site)?;
-    let entrant = Entrant { contender, site, server, version: launch.version };
-    check::does_its_work(bench, &entrant)?;
-    let requests = if contender.traffic == Traffic::Large { 128 } else { 3200 };
-    send(&entrant, requests).context("warm-up")?;
+    let mut entrant = contender.enter_by(bench, callgrind::start)?;
+    let is_slow = contender.traffic.is_bulky()
+        || contender.traffic == Traffic::Handshakes
+        || (contender.only_misses() && matches!(contender.work, Work::Jwt | Work::JavaScript));
+    let requests = if is_slow { 128 } else { 3200 };
+    let users = if contender.work.authenticates() && !contender.only_misses() {
+        contender.users.count()
+    } else {
+        0
+    };
+    send(&mut entrant, requests.max(users)).context("warm-up")?;
 
     // Both runs open and close the same connections, so their difference is the requests alone.
     callgrind::instrument(&entrant)?;
-    send(&entrant, BASELINE_REQUESTS)?;
+    send(&mut entrant, BASELINE_REQUESTS)?;
     let baseline = callgrind::dump(&entrant)?;
-    send(&entrant, BASELINE_REQUESTS + requests)?;
+    send(&mut entrant, BASELINE_REQUESTS + requests)?;
     let full = callgrind::dump(&entrant)?;
     Ok(Cost {
         worker: full.worker.per_request(&baseline.worker, requests),
@@ -110,21 +114,26 @@ fn measure(bench: &Bench, contender: &'static Contender) -> Result<Cost> {
     })
 }
 
-fn send(entrant: &Entrant, requests: u64) -> Result<()> {
+fn send(entrant: &mut Entrant, count: u64) -> Result<()> {
     let traffic = entrant.contender.traffic;
-    if traffic == Traffic::Http2 {
-        let mut tool = Command::new("env");
-        h2load::aim(&mut tool, entrant);
-        let output = tool.args(["--requests", &requests.to_string()]).read()?;
-        return h2load::count(&output, 0)?.flawless().map(drop);
+    if traffic.is_encrypted() {
+        let mut tool = process::pinned(BOTH_CORES);
+        h2load::aim(&mut tool, entrant, count)?;
+        let output = tool.args(["--requests", &count.to_string()]).read()?;
+        let answered = h2load::count(&output, traffic, 0)?.flawless()?.requests;
+        ensure!(answered == count, "{answered} of {count} requests were answered");
+        return Ok(());
     }
-    let connect = |_| Client::for_contender(entrant.site.address, entrant.contender);
+    let Entrant { site, requests, .. } = entrant;
+    let connect = |_| Client::connect(site.address);
     let mut clients = (0..CONNECTIONS).map(connect).collect::<Result<Vec<_>>>()?;
-    let body = traffic.body();
+    let (upload, body) = (traffic.request_body(), traffic.body());
     // In step, so that each wake-up finds about as much to do from one run to the next.
-    for _ in 0..requests / CONNECTIONS {
-        clients.iter_mut().try_for_each(Client::send)?;
-        clients.iter_mut().try_for_each(|client| client.receive_exactly(&body))?;
+    for _ in 0..count.div_ceil(CONNECTIONS) {
+        for (client, number) in clients.iter_mut().zip(requests.reserve(CONNECTIONS)) {
+            client.send(&(requests.head(number) + &upload))?;
+        }
+        clients.iter_mut().try_for_each(|client| client.expect(&body))?;
     }
     Ok(())
 }

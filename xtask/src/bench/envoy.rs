@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::Bench;
 use super::contender::{Contender, Launch, Work};
+use super::credentials::Users;
 use super::site::Site;
-use super::traffic::{IDENTITY, KEY, PREFIX};
+use super::traffic::PREFIX;
 use crate::command::Run;
 use crate::{project, python, wasm};
 
@@ -21,7 +22,7 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
     python::install(&[PACKAGE])?;
     let mut filters = Vec::new();
     if contender.work == Work::ApiKey {
-        filters.push(api_key_filter()?);
+        filters.push(api_key_filter(contender.users)?);
     }
     filters.push(extension(
         "filters.http.router.v3.Router",
@@ -79,7 +80,7 @@ fn connection_manager(filters: &[Value]) -> Value {
     )
 }
 
-fn api_key_filter() -> Result<Value> {
+fn api_key_filter(users: Users) -> Result<Value> {
     let manifest = project::root().join("xtask/envoy-filter/Cargo.toml");
     let module = wasm::build(&manifest, &["envoy-filter"])?.pop().context("no module was built")?;
     Ok(extension(
@@ -91,7 +92,7 @@ fn api_key_filter() -> Result<Value> {
             },
             "configuration": {
                 "@type": "type.googleapis.com/google.protobuf.StringValue",
-                "value": format!("{IDENTITY}={KEY}"),
+                "value": users.keys().map(|(user, key)| format!("{user}={key}\n")).collect::<String>(),
             },
         } }),
     ))

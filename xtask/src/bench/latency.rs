@@ -8,13 +8,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use nix::sched::{CpuSet, sched_setaffinity};
-use nix::sys::prctl::set_timerslack;
-use nix::unistd::Pid;
 
-use super::LOAD_CORE;
 use super::client::Client;
-use super::traffic::{SMALL_PATH, Traffic};
+use super::process::join_the_load;
+use super::requests::Requests;
+use super::traffic::Traffic;
 
 pub const PART: &str = "latency";
 pub const CONTENDERS: &[&str] = &["nginx", "witgate", "witgate-api-key", "envoy", "envoy-api-key"];
@@ -22,15 +20,15 @@ pub const CONTENDERS: &[&str] = &["nginx", "witgate", "witgate-api-key", "envoy"
 const REQUESTS_PER_SECOND: u32 = 2000;
 const CONNECTIONS: u32 = 16;
 /// Time for the threads to start before the first request is due.
-const LEAD: Duration = Duration::from_millis(30);
+const LEAD: Duration = Duration::from_millis(50);
 
 /// Every request's delay, in microseconds.
-pub fn measure(address: SocketAddr, seconds: u32) -> Result<Vec<f64>> {
+pub fn measure(address: SocketAddr, requests: &mut Requests, seconds: u32) -> Result<Vec<f64>> {
     let body = &Traffic::Small.body();
     let mut clients = Vec::new();
-    for _ in 0..CONNECTIONS {
-        let mut client = Client::connect(address, SMALL_PATH)?;
-        client.expect(body)?;
+    for number in requests.reserve(CONNECTIONS.into()) {
+        let mut client = Client::connect(address)?;
+        client.exchange(&requests.head(number), body)?;
         clients.push(client);
     }
     let start = Instant::now() + LEAD;
@@ -40,9 +38,11 @@ pub fn measure(address: SocketAddr, seconds: u32) -> Result<Vec<f64>> {
             let schedule = (first..REQUESTS_PER_SECOND * seconds)
                 .step_by(CONNECTIONS as usize)
                 .map(move |index| start + Duration::from_secs(index.into()) / REQUESTS_PER_SECOND);
+            let numbers = requests.reserve(schedule.len() as u64);
+            let heads: Vec<_> = numbers.map(|number| requests.head(number)).collect();
             threads.push(scope.spawn(move || {
                 join_the_load()?;
-                follow(schedule, || client.expect(body))
+                follow(schedule.zip(heads), |head| client.exchange(&head, body))
             }));
         }
         let mut delays = Vec::new();
@@ -53,21 +53,13 @@ pub fn measure(address: SocketAddr, seconds: u32) -> Result<Vec<f64>> {
     })
 }
 
-/// Moves this thread to the load's core, and has the kernel wake it on time.
-fn join_the_load() -> Result<()> {
-    let mut cores = CpuSet::new();
-    cores.set(LOAD_CORE.parse()?)?;
-    sched_setaffinity(Pid::from_raw(0), &cores)?;
-    Ok(set_timerslack(1)?)
-}
-
-fn follow(
-    schedule: impl Iterator<Item = Instant>,
-    mut request: impl FnMut() -> Result<()>,
+fn follow<T>(
+    schedule: impl Iterator<Item = (Instant, T)>,
+    mut request: impl FnMut(T) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let delays = schedule.map(|due| {
+    let delays = schedule.map(|(due, content)| {
         thread::sleep(due.saturating_duration_since(Instant::now()));
-        request()?;
+        request(content)?;
         Ok(due.elapsed().as_secs_f64() * 1e6)
     });
     delays.collect()
@@ -80,7 +72,7 @@ mod tests {
     #[test]
     fn a_request_that_is_sent_late_is_charged_for_the_wait() {
         let overdue = Instant::now() - Duration::from_secs(1);
-        let delays = follow([overdue; 2].into_iter(), || Ok(())).unwrap();
+        let delays = follow([(overdue, ()); 2].into_iter(), |()| Ok(())).unwrap();
         assert!(delays.len() == 2 && delays.iter().all(|delay| *delay >= 1e6), "{delays:?}");
     }
 }

@@ -7,13 +7,16 @@ use anyhow::{Context, Result};
 use super::Bench;
 use super::contender::{Contender, Launch};
 use super::site::Site;
-use super::traffic::{LARGE_PATH, PREFIX, SEEN_PATH, Traffic};
+use super::traffic::{
+    KEEP_PATH, LARGE_BYTES, LARGE_PREFIX, PREFIX, SEEN_PATH, Traffic, UPLOAD_PREFIX,
+};
 use crate::command;
 
 /// Answers with the headers that `check` asks about, the large body, or else the small one.
 pub fn origin(site: &Site) -> Result<Command> {
     let (address, body) = (site.address, Traffic::Small.body());
-    let large = site.write("large", &Traffic::Large.body())?;
+    let dir = &site.dir;
+    site.write("large", &Traffic::Large.body())?;
     let seen = "for=$for proto=$http_x_forwarded_proto host=$http_x_forwarded_host \
         port=$http_x_forwarded_port forwarded=$http_forwarded key=$http_x_api_key \
         user=$http_x_user tier=$http_x_tier path=$uri";
@@ -21,10 +24,29 @@ pub fn origin(site: &Site) -> Result<Command> {
     let servers = format!(
         r#"# Only its presence can be compared: for a loopback client, Envoy gives the machine's own address.
     map $http_x_forwarded_for $for {{ "" unset; default set; }}
+    upstream itself {{ server {address}; keepalive 64; }}
     server {{
         listen {address};
         location / {{ return 200 "{body}"; }}
-        location = {LARGE_PATH} {{ alias {large:?}; sendfile on; }}
+        location {LARGE_PREFIX} {{ root {dir:?}; try_files /large =404; sendfile on; }}
+
+        # `return` would answer before the body has come. Proxying waits for all of it.
+        client_max_body_size 2m;
+        client_body_buffer_size 2m;
+        proxy_http_version 1.1;
+        proxy_pass_request_body off;
+        proxy_set_header Connection "";
+        proxy_set_header Content-Length "";
+        proxy_set_header X-Length $content_length;
+        proxy_set_header X-File $request_body_file;
+        location {UPLOAD_PREFIX} {{ proxy_pass http://itself/received/; }}
+        location /received/ {{
+            if ($http_x_length != {LARGE_BYTES}) {{ return 400; }}
+            return 200 "{body}";
+        }}
+        location = {KEEP_PATH} {{ client_body_in_file_only on; proxy_pass http://itself/kept; }}
+        location = /kept {{ return 200 $http_x_file; }}
+
         location = {SEEN_PATH} {{ return 200 "{seen}"; }}
         location = {rewritten} {{ return 200 "{seen}"; }}
     }}"#
@@ -49,6 +71,9 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
     let buffers = match contender.traffic {
         Traffic::Large => {
             "proxy_buffer_size 64k; proxy_buffers 8 64k; proxy_busy_buffers_size 256k;"
+        }
+        Traffic::Upload => {
+            "proxy_request_buffering off; client_max_body_size 0; client_body_buffer_size 256k;"
         }
         _ => "",
     };

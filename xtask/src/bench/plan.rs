@@ -10,13 +10,19 @@ pub struct Target {
 }
 
 pub const TARGETS: &[Target] = &[
-    target("witgate", "nginx", 1.05),
-    target("witgate-api-key", "nginx", 1.15),
+    target("witgate", "nginx", 1.00),
+    target("witgate-api-key", "nginx", 1.05),
+    target("witgate-remember-off", "nginx", 1.20),
     target("witgate-api-key", "envoy-api-key", 0.30),
-    target("witgate-five-filters", "witgate", 1.35),
+    target("witgate-five-filters", "nginx", 1.25),
+    target("witgate-jwt", "nginx", 1.15),
+    target("witgate-js", "nginx", 1.15),
+    target("witgate-many-keys", "witgate-one-key", 1.25),
+    target("witgate-http2", "nginx-http2", 1.00),
+    target("witgate-upload", "nginx-upload", 1.00),
+    target("witgate-handshakes", "nginx-handshakes", 1.00),
     target("witgate-routes", "witgate", 1.05),
     target("witgate-access-log", "witgate", 1.10),
-    target("witgate-http2", "nginx-http2", 1.10),
     target("witgate-large", "nginx-large", 1.10),
     Target { is_aim: true, ..target("witgate-api-key", "nginx", 0.90) },
 ];
@@ -30,14 +36,26 @@ type Heat = &'static [&'static str];
 
 const TARGET_HEATS: &[Heat] = &[
     &["envoy-api-key", "witgate-api-key", "nginx", "witgate", "witgate-routes"],
-    &["witgate-access-log", "witgate", "witgate-five-filters"],
+    &["witgate-access-log", "witgate"],
+    &["witgate-remember-off", "nginx", "witgate-five-filters"],
+    &["witgate-jwt", "nginx", "witgate-js"],
+    &["witgate-one-key", "witgate-many-keys"],
     &["nginx-http2", "witgate-http2"],
+    &["nginx-handshakes", "witgate-handshakes"],
     &["nginx-large", "witgate-large"],
+    &["nginx-upload", "witgate-upload"],
 ];
 
 const OTHER_HEATS: &[Heat] = &[
-    &["caddy", "haproxy", "nginx", "envoy"],
-    &["witgate-jwt", "nginx", "witgate-api-key-isolated"],
+    &["caddy", "haproxy", "nginx", "spring", "envoy"],
+    &[
+        "witgate-jwt-miss",
+        "witgate-api-key-miss",
+        "nginx",
+        "witgate-five-filters-miss",
+        "witgate-js-miss",
+        "witgate-api-key-isolated",
+    ],
     &["caddy-http3", "witgate-http3"],
     &["witgate-one-worker", "witgate-two-workers"],
 ];

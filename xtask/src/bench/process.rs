@@ -3,15 +3,19 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::net::TcpStream;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use nix::sched::{CpuSet, sched_setaffinity};
+use nix::sys::prctl::set_timerslack;
 use nix::time::clock_getcpuclockid;
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process, setrlimit};
 
+use super::LOAD_CORE;
 use super::site::Site;
 
 const START_TIMEOUT: Duration = Duration::from_secs(120);
@@ -24,6 +28,14 @@ pub fn pinned(core: &str) -> Command {
     let mut command = Command::new("setpriv");
     command.args(["--pdeathsig", "TERM", "taskset", "--cpu-list", core]);
     command
+}
+
+/// Moves this thread to the load's core, and has the kernel wake it on time.
+pub fn join_the_load() -> Result<()> {
+    let mut cores = CpuSet::new();
+    cores.set(LOAD_CORE.parse()?)?;
+    sched_setaffinity(nix::unistd::Pid::from_raw(0), &cores)?;
+    Ok(set_timerslack(1)?)
 }
 
 /// For this process, and so for those that it starts.
@@ -104,6 +116,16 @@ impl Server {
         Ok(seconds)
     }
 
+    /// The CPU time so far of the living threads whose names contain this.
+    pub fn thread_seconds(&self, name: &str) -> Result<f64> {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id()))?.flatten();
+        let ticks = threads.filter_map(|thread| {
+            let stat = fs::read_to_string(thread.path().join("stat")).ok()?;
+            Process::parse(&stat).filter(|_| stat.contains(name)).map(|it| it.own_ticks)
+        });
+        Ok(ticks.sum::<u64>() as f64 / rustix::param::clock_ticks_per_second() as f64)
+    }
+
     pub fn resident_bytes(&mut self) -> Result<f64> {
         self.ensure_running()?;
         let memory = fs::read_to_string(format!("/proc/{}/smaps_rollup", self.child.id()))?;
@@ -163,6 +185,7 @@ impl Drop for Server {
 struct Process {
     pid: Pid,
     parent: Option<Pid>,
+    own_ticks: u64,
     /// The CPU time of the children that it has reaped.
     reaped_ticks: u64,
 }
@@ -173,14 +196,14 @@ impl Process {
         let (pid, rest) = stat.split_once(" (")?;
         // The program's name comes first, and may hold spaces and brackets.
         let fields: Vec<_> = rest.rsplit_once(") ")?.1.split(' ').collect();
+        let sum = |range: Range<usize>| {
+            fields.get(range)?.iter().map(|field| field.parse::<u64>().ok()).sum::<Option<u64>>()
+        };
         Some(Self {
             pid: Pid::from_raw(pid.parse().ok()?)?,
             parent: Pid::from_raw(fields.get(1)?.parse().ok()?),
-            reaped_ticks: fields
-                .get(13..15)?
-                .iter()
-                .map(|field| field.parse::<u64>().ok())
-                .sum::<Option<_>>()?,
+            own_ticks: sum(11..13)?,
+            reaped_ticks: sum(13..15)?,
         })
     }
 }

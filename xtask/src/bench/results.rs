@@ -75,6 +75,12 @@ impl Sample {
     }
 }
 
+impl Figure {
+    pub fn new(label: &str, value: f64, unit: &str, under: Option<f64>) -> Self {
+        Self { label: label.to_owned(), value, unit: unit.to_owned(), under }
+    }
+}
+
 impl Latency {
     pub fn of(label: &str, mut micros: Vec<f64>) -> Option<Self> {
         let (p50_micros, p99_micros) = (quantile(&mut micros, 0.5)?, quantile(&mut micros, 0.99)?);

@@ -95,15 +95,15 @@ mod tests {
 
     #[test]
     fn a_target_is_met_up_to_its_bound_and_needs_both_contenders() {
-        let turns = [(0, "witgate-api-key", 115.0), (0, "nginx", 100.0), (0, "witgate", 106.0)];
+        let turns = [(0, "witgate-api-key", 105.0), (0, "nginx", 100.0), (0, "witgate", 101.0)];
         let table = targets(&Results::of_turns(&turns));
         let rows: Vec<_> = table.lines().skip(2).collect();
         assert_eq!(
             rows,
             [
-                "| witgate | nginx | 1.060 | 1.06-1.06 | 1.05 | **missed** |",
-                "| witgate with `api-key` | nginx | 1.150 | 1.15-1.15 | 1.15 | met |",
-                "| witgate with `api-key` | nginx | 1.150 | 1.15-1.15 | the aim: 0.90 | **missed** |",
+                "| witgate | nginx | 1.010 | 1.01-1.01 | 1.00 | **missed** |",
+                "| witgate with `api-key` | nginx | 1.050 | 1.05-1.05 | 1.05 | met |",
+                "| witgate with `api-key` | nginx | 1.050 | 1.05-1.05 | the aim: 0.90 | **missed** |",
             ]
         );
     }

@@ -1,20 +1,16 @@
-//! The requests that are sent, and the responses that must come back.
-
-use super::contender::{Contender, Work};
+//! The kinds of traffic, and the responses that must come back.
 
 /// What every proxy routes to the origin.
 pub const PREFIX: &str = "/api/books/";
-pub const SMALL_PATH: &str = "/api/books/42";
-pub const LARGE_PATH: &str = "/api/books/large";
+pub const LARGE_PREFIX: &str = "/api/books/large/";
+pub const UPLOAD_PREFIX: &str = "/api/books/upload/";
 /// The origin answers this with the headers that it got.
 pub const SEEN_PATH: &str = "/api/books/seen";
+/// The origin answers this with the name of a file that holds the body that it got.
+pub const KEEP_PATH: &str = "/api/books/keep";
 
 pub const SITE: &str = "https://app.example.com";
-pub const KEY: &str = "bench-5f0c2a7e91d84b36";
-pub const IDENTITY: &str = "alice";
-pub const JWT_SECRET: &str = "bench-secret-0123456789abcdef0123456789";
-/// HS256, for `alice`, from `https://id.example.com` to `books`, until the year 2100.
-const TOKEN: &str = "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9.eyJpc3MiOiJodHRwczovL2lkLmV4YW1wbGUuY29tIiwiYXVkIjoiYm9va3MiLCJzdWIiOiJhbGljZSIsImV4cCI6NDEwMjQ0NDgwMH0.3_pfxP-XMbO48ATMek2VJteFXhmfwd-Sy3iRY6ncBeM";
+pub const LARGE_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Traffic {
@@ -22,31 +18,47 @@ pub enum Traffic {
     Small,
     /// HTTP/1.1, with responses of 1 MiB.
     Large,
+    /// HTTP/1.1, with requests of 1 MiB.
+    Upload,
+    /// HTTP/1.1, with a new TLS connection for each request.
+    Handshakes,
     Http2,
     Http3,
 }
 
 impl Traffic {
     pub fn is_encrypted(self) -> bool {
-        matches!(self, Self::Http2 | Self::Http3)
+        matches!(self, Self::Handshakes | Self::Http2 | Self::Http3)
     }
 
-    pub fn path(self) -> &'static str {
-        if self == Self::Large { LARGE_PATH } else { SMALL_PATH }
+    pub fn is_bulky(self) -> bool {
+        matches!(self, Self::Large | Self::Upload)
     }
 
-    /// Numbered pieces, so that a repeated or misplaced one shows.
+    /// A request's path is this and its number.
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Self::Large => LARGE_PREFIX,
+            Self::Upload => UPLOAD_PREFIX,
+            _ => PREFIX,
+        }
+    }
+
+    pub fn method(self) -> &'static str {
+        if self == Self::Upload { "POST" } else { "GET" }
+    }
+
+    pub fn request_body(self) -> String {
+        pieces(if self == Self::Upload { LARGE_BYTES } else { 0 })
+    }
+
+    /// The response's.
     pub fn body(self) -> String {
-        let size = if self == Self::Large { 1 << 20 } else { 1 << 10 };
-        (0..size / 8).map(|piece| format!("{piece:07}.")).collect()
+        pieces(if self == Self::Large { LARGE_BYTES } else { 1 << 10 })
     }
 }
 
-/// The same for all but `jwt`. With `origin`, `cors` has work to do.
-pub fn headers(contender: &Contender) -> [String; 2] {
-    let credential = match contender.work {
-        Work::Jwt => format!("authorization: Bearer {TOKEN}"),
-        _ => format!("x-api-key: {KEY}"),
-    };
-    [format!("origin: {SITE}"), credential]
+/// Numbered, so that a repeated or misplaced one shows.
+fn pieces(bytes: usize) -> String {
+    (0..bytes / 8).map(|piece| format!("{piece:07}.")).collect()
 }

@@ -6,10 +6,11 @@ use std::process::Command;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::Bench;
 use super::contender::{Contender, Launch, Work};
+use super::credentials::{AUDIENCE, ISSUER};
 use super::site::Site;
-use super::traffic::{IDENTITY, JWT_SECRET, KEY, PREFIX, SITE, Traffic};
+use super::traffic::{PREFIX, SITE, Traffic};
+use super::{Bench, js_filter};
 use crate::command::{self, Run};
 use crate::project;
 
@@ -37,8 +38,9 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
         listener["http3"] = (contender.traffic == Traffic::Http3).into();
     }
     let mut routes = routes(bench, if contender.work == Work::ManyRoutes { 10_000 } else { 1 });
+    let filters = filters(bench, contender)?;
     if let Some(hit) = routes.last_mut() {
-        hit["filters"] = filters(contender.work);
+        hit["filters"] = filters.clone();
     }
     let mut config = json!({
         "runtime": { "workers": contender.workers },
@@ -46,11 +48,16 @@ pub fn proxy(bench: &Bench, contender: &Contender, site: &Site) -> Result<Launch
         "listeners": { "web": listener },
         "routes": routes,
     });
-    if contender.work == Work::Isolated {
-        config["plugins"]["api-key"]["isolation"] = "request".into();
+    match contender.work {
+        Work::Isolated => config["plugins"]["api-key"]["isolation"] = "request".into(),
+        Work::RememberOff => config["plugins"]["api-key"]["remember"] = false.into(),
+        Work::JavaScript => {
+            config["plugins"]["js-key"]["path"] = json!(js_filter::build(&bench.witgate)?);
+        }
+        _ => {}
     }
     if bench.under_valgrind {
-        let filters = filters(contender.work);
+        // A hook's time is taken from the clock, and valgrind is some fifty times slower.
         let filters = filters.as_array().into_iter().flatten().filter_map(Value::as_object);
         for plugin in filters.flat_map(|filter| filter.keys()) {
             config["plugins"][plugin]["cpu_time"] = "20s".into();
@@ -69,11 +76,13 @@ pub fn routes(bench: &Bench, count: usize) -> Vec<Value> {
     prefixes.map(|prefix| json!({ "match": { "path": prefix + "**" }, "to": to })).collect()
 }
 
-fn filters(work: Work) -> Value {
-    let api_key = json!({ "api-key": { "keys": { IDENTITY: KEY }, "identity_header": "x-user" } });
-    match work {
+fn filters(bench: &Bench, contender: &Contender) -> Result<Value> {
+    let keys = Value::from_iter(contender.users.keys());
+    let api_key = json!({ "api-key": { "keys": keys, "identity_header": "x-user" } });
+    Ok(match contender.work {
         Work::Nothing | Work::ManyRoutes | Work::AccessLog => json!([]),
-        Work::ApiKey | Work::Isolated => json!([api_key]),
+        Work::ApiKey | Work::RememberOff | Work::Isolated => json!([api_key]),
+        Work::JavaScript => json!([{ "js-key": { "keys": keys } }]),
         Work::FiveFilters => json!([
             { "ip-filter": { "allow": ["10.0.0.0/8", "127.0.0.0/8"] } },
             { "cors": { "origins": [SITE] } },
@@ -85,10 +94,10 @@ fn filters(work: Work) -> Value {
             } },
         ]),
         Work::Jwt => json!([{ "jwt": {
-            "secret": JWT_SECRET,
-            "issuer": "https://id.example.com",
-            "audience": "books",
+            "keys": [bench.tokens()?.key],
+            "issuer": ISSUER,
+            "audience": AUDIENCE,
             "identity_header": "x-user",
         } }]),
-    }
+    })
 }

@@ -1,9 +1,9 @@
-//! Lints and type checks for the Python, JavaScript and Lua sources.
+//! Lints and type checks for the Python, JavaScript, Java and Lua sources.
 
 use std::fs;
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::command::{self, Run};
 use crate::debian::{self, Package};
@@ -57,6 +57,17 @@ pub fn javascript() -> Result<()> {
         run("tsc", &["--project"], "build-script.json"),
         run("tsc", &["--project"], "status-page.json"),
     ])
+}
+
+pub fn java() -> Result<()> {
+    debian::install(&[Package::new("checkstyle", "checkstyle")])?;
+    let report = Command::new("checkstyle")
+        .args(["-c", "/google_checks.xml", "xtask/spring/src"])
+        .current_dir(project::root())
+        .read()?;
+    // These rules give only warnings, which leave the exit status at 0.
+    ensure!(!report.contains("[WARN]"), "checkstyle: {report}");
+    Ok(())
 }
 
 /// The store's script for Redis, which is joined from these parts.

@@ -1,14 +1,16 @@
 """Keeps 64 HTTP/3 requests under way, checks every response, and prints the counts as JSON.
 
-Arguments: the URL, the certificate's PEM file, the seconds, the expected body, and then each
-header as `name: value`.
+Arguments: the URL that each request adds its number to, the certificate's PEM file, the first
+number, the seconds, the expected body, and then each header as `name: value`.
 """
 
 import asyncio
+import itertools
 import json
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from aioquic.asyncio.protocol import QuicConnectionProtocol
@@ -29,7 +31,8 @@ class Client(QuicConnectionProtocol):
         super().__init__(quic)
         self.quic = quic
         self.http = H3Connection(quic)
-        self.head = [(name.encode(), value.encode()) for name, value in head.items()]
+        self.head = {name.encode(): value.encode() for name, value in head.items()}
+        self.numbers: Iterator[int] = iter(())
         self.expected = b"200" + expected
         self.deadline = 0.0
         # Each response under way: its status, followed by its body.
@@ -37,7 +40,8 @@ class Client(QuicConnectionProtocol):
         self.counts = Counter(requests=0, wrong=0)
         self.finished = asyncio.Event()
 
-    def start(self, deadline: float) -> None:
+    def start(self, numbers: Iterator[int], deadline: float) -> None:
+        self.numbers = numbers
         self.deadline = deadline
         for _ in range(STREAMS):
             self.request()
@@ -46,7 +50,8 @@ class Client(QuicConnectionProtocol):
     def request(self) -> None:
         stream = self.quic.get_next_available_stream_id()
         self.responses[stream] = b""
-        self.http.send_headers(stream, self.head, end_stream=True)
+        head = self.head | {b":path": b"%s%d" % (self.head[b":path"], next(self.numbers))}
+        self.http.send_headers(stream, list(head.items()), end_stream=True)
 
     def quic_event_received(self, event: QuicEvent) -> None:
         for part in self.http.handle_event(event):
@@ -85,12 +90,15 @@ async def connect(url: str, certificate: str, body: str, headers: tuple[str, ...
     return client
 
 
-async def main(url: str, certificate: str, seconds: str, body: str, *headers: str) -> None:
+async def main(
+    url: str, certificate: str, first: str, seconds: str, body: str, *headers: str
+) -> None:
+    numbers = itertools.count(int(first))
     async with asyncio.timeout(int(seconds) + PATIENCE):
         clients = [await connect(url, certificate, body, headers) for _ in range(CONNECTIONS)]
         start = time.monotonic()
         for client in clients:
-            client.start(start + int(seconds))
+            client.start(numbers, start + int(seconds))
         # A stream that is reset never finishes, which fails the run.
         for client in clients:
             await client.finished.wait()

@@ -4,8 +4,8 @@ use std::process::Command;
 
 use anyhow::Result;
 
+use crate::bench::Bench;
 use crate::bench::contender::Entrant;
-use crate::bench::{Bench, traffic};
 use crate::{project, python};
 
 pub fn install() -> Result<()> {
@@ -13,11 +13,11 @@ pub fn install() -> Result<()> {
 }
 
 pub fn aim(tool: &mut Command, bench: &Bench, entrant: &Entrant, seconds: u32) {
-    let Entrant { contender, site, .. } = entrant;
+    let Entrant { contender, site, requests, .. } = entrant;
     tool.arg(python::bin_dir().join("python"))
         .arg(project::root().join("xtask/src/bench/load/http3.py"))
-        .arg(site.url(contender.traffic, contender.traffic.path()))
+        .arg(site.url(contender.traffic, contender.traffic.prefix()))
         .arg(&bench.certificate.cert)
-        .args([seconds.to_string(), contender.traffic.body()])
-        .args(traffic::headers(contender));
+        .args([requests.next_number().to_string(), seconds.to_string(), contender.traffic.body()])
+        .args(requests.headers(0));
 }
