@@ -36,6 +36,7 @@ pub fn run() -> Result<()> {
         scripts::lua(),
         scripts::mypy(),
         scripts::javascript(),
+        scripts::java(),
         clippy(),
         clippy_for_wasm(),
         clippy_for_fuzzing(),
