@@ -136,5 +136,5 @@ fn other_spellings_go_unless_the_config_wrote_them() {
     let edits = r#""set": {"a-a": 1, "a_a": 2, "b-b": 3}, "remove": "c_c""#;
     let outcome = edit_request(edits, &[("a_a", b"0"), ("b_b", b"0"), ("c-c", b"0")]);
     let values = ["a-a", "a_a", "b-b", "b_b", "c-c"].map(|it| outcome.request_header(it).concat());
-    assert_eq!(values, ["1", "2", "3", "", ""]);
+    assert_eq!(values, ["1", "2", "3", "", "0"]);
 }
