@@ -9,17 +9,18 @@ use std::fmt::Display;
 use crate::support::*;
 
 /// One failure that counts opens the breaker, and ejects its server.
-const STRICT: &str = "ejection: { after: 1 }, retry: true,
-    breaker: { min_requests: 1, failure_rate: 1%, open_for: 1h }";
+const STRICT: &str =
+    "ejection: { after: 1 }, breaker: { min_requests: 1, failure_rate: 1%, open_for: 1h }";
 
 async fn strict(servers: &[&dyn Display], settings: &str) -> Gateway {
     let servers: Vec<_> = servers.iter().map(ToString::to_string).collect();
     let yaml = "
         runtime: { workers: 1 }
+        upstream_defaults: { retry: true }
         upstreams: { site: { servers: [$servers], $strict, $settings } }
         routes: [{ to: site }]";
     let setup = Setup::new(yaml).set("servers", servers.join(", "));
-    setup.set("strict", STRICT.replace('\n', "")).set("settings", settings).start().await
+    setup.set("strict", STRICT).set("settings", settings).start().await
 }
 
 async fn assert_no_verdict(gateway: &Gateway) {

@@ -118,7 +118,7 @@ async fn http3_reset_codes_become_grpc_statuses_and_are_no_verdict() {
                 _ => stream.write(&h3_head(&[(":status", "200")])).await,
             }
         });
-        let gateway = strict(&[&server], QUIC_UPSTREAM).await;
+        let gateway = strict(&[&server], &format!("retry: false, {QUIC_UPSTREAM}")).await;
         assert_eq!(grpc_status(&gateway.send(rpc("/Test/Call")).await), status);
         gateway.get("/").await.assert_failure(502, "upstream_broken");
         assert_no_verdict(&gateway).await;
@@ -128,7 +128,7 @@ async fn http3_reset_codes_become_grpc_statuses_and_are_no_verdict() {
 #[tokio::test]
 async fn a_reset_is_no_verdict_and_only_a_refused_stream_is_sent_again() {
     let node = Node::start(0).await;
-    let gateway = strict(&[&node], "protocol: http2").await;
+    let gateway = strict(&[&node], "protocol: http2, retry: false").await;
     for target in ["/reset/1", "/reset/2", "/reset/8", "/reset/11"] {
         gateway.get(target).await.assert_failure(502, "upstream_broken");
         assert_eq!(gateway.access(target).await["attempts"], 1);

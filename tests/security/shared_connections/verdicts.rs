@@ -42,7 +42,7 @@ async fn a_head_on_which_an_http1_server_hangs_up_is_no_verdict_and_gets_the_fal
 #[tokio::test]
 async fn a_server_that_hangs_up_at_once_on_a_small_upload_is_ejected() {
     let backend = impatient().await;
-    let gateway = strict(&[&backend], "").await;
+    let gateway = strict(&[&backend], "pool: { enabled: false }").await;
     let mut large = gateway.wire().await;
     large.send("POST /large HTTP/1.1\r\nhost: a\r\ncontent-length: 900000\r\n\r\nhalf").await;
     assert_eq!(gateway.access("/large").await["failure"], "upstream_broken");

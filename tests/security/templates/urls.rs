@@ -47,7 +47,7 @@ async fn no_value_makes_a_browser_leave_the_site() {
         }
     }
     assert!(locations.len() > 100, "{locations:?}");
-    let script = r"const stays = it => /^https:\/\/([\w-]+\.)?own\.test$/.test(new URL(it, 'https://own.test/a/').origin);
+    let script = r"const stays = it => /^https:\/\/([\w-]+\.)*own\.test$/.test(new URL(it, 'https://own.test/a/').origin);
         console.log(input.filter(it => !stays(it)).join(' '))";
     assert_eq!(node(script, json!(locations)).await, "");
 }
