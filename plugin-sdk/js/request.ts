@@ -159,8 +159,10 @@ export class Request extends Message {
    * `ttlMs` or else until a reload.
    */
   remember(options: { ttlMs?: number } = {}): void {
-    // `remember(500)` must not pass for a promise without a limit.
-    if (typeof options !== "object") throw new TypeError("expected `{ ttlMs }` or nothing");
+    // `remember(500)` or a typo must not pass for a promise without a limit.
+    if (typeof options !== "object" || Object.keys(options).some((key) => key !== "ttlMs")) {
+      throw new TypeError("expected `{ ttlMs }` or nothing");
+    }
     const { ttlMs } = options;
     exchange.remember(
       ttlMs === undefined ? undefined : BigInt(whole("ttlMs", Math.floor(ttlMs), 53)),

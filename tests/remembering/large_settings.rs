@@ -71,3 +71,19 @@ async fn cors_finds_an_origin_among_thousands() {
         assert_eq!(allowed, Vec::from_iter(is_allowed.then_some(origin)), "{origin}");
     }
 }
+
+#[tokio::test]
+async fn settings_that_fit_one_by_one_load_however_many_they_are() {
+    let backend = Backend::echo().await;
+    let route = |at: usize| {
+        format!("- {{ match: {{ path: /{at} }}, filters: [{}], to: {backend} }}\n", keys(1000 + at))
+    };
+    let routes: String = (0..30).map(route).collect();
+    let yaml =
+        format!("plugins: {{ api-key: {{ memory: 2MiB, cpu_time: 20s }} }}\nroutes:\n{routes}");
+    let gateway = Gateway::start(&yaml).await;
+    for at in 0..30 {
+        let call = get(&format!("/{at}")).header("x-api-key", format!("k{:040}", 7));
+        gateway.send(call).await.assert_status(200);
+    }
+}

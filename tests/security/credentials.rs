@@ -252,3 +252,16 @@ async fn an_edit_of_the_query_takes_the_clients_other_spellings_too() {
     assert_eq!(backend.last().headers.one("x-tenant"), "acme");
     backend.last().headers.assert_none(&["x_tenant"]);
 }
+
+#[tokio::test]
+async fn a_forwarded_key_fits_wherever_the_client_could_send_it() {
+    let backend = Backend::echo().await;
+    let yaml = "
+        limits: { max_header_size: 4KiB }
+        routes:
+          - filters: [api-key: { keys: { alice: secret }, forward_key: true }]
+            to: $backend";
+    let gateway = Gateway::before(&backend, yaml).await;
+    let call = get("/").header("x-api-key", "secret").header("x-pad", "a".repeat(3980));
+    gateway.send(call).await.assert_status(200);
+}

@@ -45,6 +45,8 @@ pub struct Instance {
     exports: Exports,
     /// By the settings' number.
     configured: Vec<bool>,
+    /// What it took to start.
+    bare_memory: usize,
     /// What it took to start, and to hold its settings.
     initial_memory: usize,
     uses_left: u64,
@@ -95,6 +97,7 @@ impl Instance {
             },
         };
         Ok(Box::new(Self {
+            bare_memory: store.data().memory.used,
             initial_memory: store.data().memory.used,
             store,
             signals,
@@ -109,6 +112,12 @@ impl Instance {
 
     pub fn knows(&self, settings: &Settings) -> bool {
         self.configured.get(settings.number as usize).is_some_and(|known| *known)
+    }
+
+    /// Settings that fit in half the spare memory then load, however many others there are.
+    pub fn takes_more_settings(&self) -> bool {
+        let guest = self.store.data();
+        guest.memory.used <= self.bare_memory.midpoint(guest.grants.memory.each.bytes())
     }
 
     pub async fn configure(

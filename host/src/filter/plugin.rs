@@ -56,8 +56,7 @@ impl Plugin {
     }
 
     pub async fn declare(&self, settings: &Arc<Settings>) -> Result<Declaration, Fault> {
-        let mut borrowed = self.program.borrow().await?;
-        borrowed.instance(&self.program).await?.configure(&self.program, settings).await
+        self.program.borrow().await?.configure(&self.program, settings).await
     }
 
     /// Does what the hook did for an exchange like this one. Returns false if it has to run.

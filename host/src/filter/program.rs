@@ -11,6 +11,7 @@ use std::{
 use wasmtime::component::{InstancePre, types::ComponentItem};
 
 use super::{
+    declaration::Declaration,
     fault::{Cause, Fault},
     guest::{Grants, Guest},
     instance::{Instance, Settings},
@@ -134,11 +135,26 @@ impl Borrowed {
         program: &Program,
         settings: &Arc<Settings>,
     ) -> Result<&mut Instance, Fault> {
-        let instance = self.instance(program).await?;
-        if !instance.knows(settings) {
-            Box::pin(instance.configure(program, settings)).await?;
+        if self.item().is_none_or(|instance| !instance.knows(settings)) {
+            Box::pin(self.configure(program, settings)).await?;
         }
-        Ok(instance)
+        self.instance(program).await
+    }
+
+    /// In a new instance, if other settings have filled this one.
+    pub async fn configure(
+        &mut self,
+        program: &Program,
+        settings: &Arc<Settings>,
+    ) -> Result<Declaration, Fault> {
+        if let Some(lease) = &mut self.0 {
+            lease.item.take_if(|instance| !instance.takes_more_settings());
+        }
+        self.instance(program).await?.configure(program, settings).await
+    }
+
+    fn item(&self) -> Option<&Instance> {
+        self.0.as_ref()?.item.as_deref()
     }
 
     /// Makes the instance, if the loan is of an empty place.

@@ -17,7 +17,10 @@ use std::{
 
 use http::{HeaderMap, Method, StatusCode};
 use http_body::Body as _;
-use tokio::time::{Sleep, sleep};
+use tokio::{
+    task::coop::unconstrained,
+    time::{Sleep, sleep},
+};
 
 use super::{Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, websocket};
 use crate::{
@@ -142,8 +145,10 @@ impl Wire {
     /// a system call.
     fn is_silent(&mut self) -> bool {
         let mut unheard = Context::from_waker(Waker::noop());
-        self.input.bytes.is_empty()
-            && receive::poll_anything(&mut unheard, &mut self.stream).is_pending()
+        // A task that has used up its budget would hear silence from every connection.
+        let mut anything =
+            unconstrained(poll_fn(|cx| receive::poll_anything(cx, &mut self.stream)));
+        self.input.bytes.is_empty() && Pin::new(&mut anything).poll(&mut unheard).is_pending()
     }
 }
 

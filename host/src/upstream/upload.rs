@@ -12,7 +12,10 @@ use futures_util::future::{Either, select};
 use http::HeaderMap;
 use http_body::{Body as _, Frame, SizeHint};
 use parking_lot::Mutex;
-use tokio::time::{Instant, Sleep, sleep};
+use tokio::{
+    task::coop::unconstrained,
+    time::{Instant, Sleep, sleep},
+};
 
 use super::Timeouts;
 use crate::{
@@ -162,7 +165,9 @@ impl Upload {
             }
             // The upload may end at any moment and bring the deadline nearer.
             alarm.as_mut().reset(deadline.min(now + limit));
-            if let Either::Left((outcome, _)) = select(&mut response, alarm.as_mut()).await {
+            // Endless interim responses would use up the task's budget before the timer's turn.
+            let ringing = unconstrained(alarm.as_mut());
+            if let Either::Left((outcome, _)) = select(&mut response, ringing).await {
                 return outcome.map_err(|failure| self.failure().unwrap_or(failure));
             }
             now = Instant::now();

@@ -1,4 +1,3 @@
-use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 
 use serde::Deserialize;
@@ -11,25 +10,15 @@ pub const MAX_LENGTH: usize = 512;
 #[serde(from = "Vec<Pattern>")]
 pub struct Patterns {
     listed: Vec<Pattern>,
-    /// Positions in `listed`, by host and then by port.
-    sites: BTreeMap<String, BTreeMap<String, Vec<usize>>>,
-    /// The positions of `*` and `null`.
-    open: Vec<usize>,
+    /// Positions in `listed`, sorted by their `site`.
+    sorted: Vec<usize>,
 }
 
 impl From<Vec<Pattern>> for Patterns {
     fn from(listed: Vec<Pattern>) -> Self {
-        let mut patterns = Self { listed, sites: BTreeMap::new(), open: Vec::new() };
-        for (position, pattern) in patterns.listed.iter().enumerate() {
-            match pattern {
-                Pattern::Site { host, port, .. } => {
-                    let ports = patterns.sites.entry(host.clone()).or_default();
-                    ports.entry(port.clone()).or_default().push(position);
-                }
-                Pattern::Any | Pattern::Null => patterns.open.push(position),
-            }
-        }
-        patterns
+        let mut sorted: Vec<_> = (0..listed.len()).collect();
+        sorted.sort_unstable_by_key(|&position| listed[position].site());
+        Self { listed, sorted }
     }
 }
 
@@ -47,11 +36,15 @@ impl Patterns {
         let parts = split(origin).filter(|_| origin.len() <= MAX_LENGTH);
         let (_, host, port) = parts.unwrap_or_default();
         let domains = std::iter::successors(Some(host), |name| Some(name.split_once('.')?.1));
-        let sites = domains.filter_map(|domain| self.sites.get(domain));
-        let candidates = sites.flat_map(|ports| [ports.get(port), ports.get("*")]).flatten();
-        let fitting = (candidates.flatten().chain(&self.open))
-            .filter_map(|&position| Some((position, self.listed.get(position)?.allow(origin)?)));
+        let sites = domains.flat_map(|domain| [Some((domain, port)), Some((domain, "*"))]);
+        let fitting = (sites.chain([None]).flat_map(|site| self.positions(site)))
+            .filter_map(|position| Some((position, self.listed[position].allow(origin)?)));
         fitting.min().map(|(_, allowed)| allowed)
+    }
+
+    fn positions(&self, site: Option<(&str, &str)>) -> impl Iterator<Item = usize> {
+        let start = self.sorted.partition_point(|&at| self.listed[at].site() < site);
+        self.sorted[start..].iter().copied().take_while(move |&at| self.listed[at].site() == site)
     }
 }
 
@@ -97,6 +90,14 @@ impl TryFrom<String> for Pattern {
 }
 
 impl Pattern {
+    /// Its host and port. None for `*` and `null`.
+    fn site(&self) -> Option<(&str, &str)> {
+        match self {
+            Self::Site { host, port, .. } => Some((host, port)),
+            Self::Any | Self::Null => None,
+        }
+    }
+
     /// Any page can have the origin `null`, by way of a sandboxed frame.
     pub fn is_open_to_all(&self) -> bool {
         matches!(self, Self::Any | Self::Null)

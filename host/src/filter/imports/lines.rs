@@ -63,7 +63,9 @@ pub fn check_room(
         .fold((1, headers::line_size(name, value)), |(count, size), (name, value)| {
             (count + 1, size + headers::line_size(name, value))
         });
-    if count > headers::MAX_FIELDS || size > max_size {
+    // The forwarding headers may have taken a client's head past the limit already.
+    let grows = || !replace || lines.get(name).is_none_or(|old| old.len() < value.len());
+    if (count > headers::MAX_FIELDS || size > max_size) && grows() {
         return Err(too_large());
     }
     Ok(())

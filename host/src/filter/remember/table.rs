@@ -25,7 +25,7 @@ const SWEPT_BYTES: usize = MAX_BYTES / 4;
 const OVERHEAD: usize = 32;
 /// A miss answers every list of its hook.
 const MAX_READ_LISTS: usize = 8;
-/// Misses that a hook may have recorded without a hit: more than a full table of keys used in turn.
+/// Records that a hook may make without a hit: more than a full table of keys used in turn.
 const MAX_CREDIT: u32 = 20_000;
 const CREDIT_PER_HIT: u32 = 4;
 /// Without credit, one miss in this many is recorded, so that a hook recovers after a flood.
@@ -101,16 +101,16 @@ impl Table {
         Some(entry)
     }
 
-    /// To be asked once for each miss.
-    pub fn should_record(&mut self, owner: Owner) -> bool {
-        let hook = self.hooks.entry(owner).or_default();
-        let has_credit = hook.credit > 0;
-        hook.credit = hook.credit.saturating_sub(1);
+    pub fn should_record(&self, owner: Owner) -> bool {
+        let has_credit = self.hooks.get(&owner).is_none_or(|hook| hook.credit > 0);
         // By chance, since a fixed stride could fall in step with the traffic.
         has_credit || fastrand::u32(..SAMPLE_EVERY) == 0
     }
 
     pub fn insert(&mut self, owner: Owner, record: Record, expires: Option<Instant>) {
+        // Only here, so that junk which a hook does not ask to keep uses none.
+        let credit = &mut self.hooks.entry(owner).or_default().credit;
+        *credit = credit.saturating_sub(1);
         let Record { reads, answers, changes, .. } = record;
         let held: usize = changes.iter().map(|it| size_of::<Change>() + OVERHEAD + it.size()).sum();
         let size = size_of::<Entry>() + 2 * OVERHEAD + answers.len() + held;

@@ -9,6 +9,8 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
 /// Header lines in a head, or in trailers.
 pub const MAX_FIELDS: usize = 1024;
+/// Beyond this, HTTP libraries give lengths meanings of their own.
+const MAX_LENGTH: u64 = i64::MAX as u64;
 /// With its extensions, which are skipped.
 const MAX_CHUNK_LINE: usize = 16 << 10;
 /// For the headers that filters and the gateway add.
@@ -145,8 +147,9 @@ impl Framing {
         let mut items = value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
         if name == header::CONTENT_LENGTH {
             for item in items {
-                let length =
-                    number(item, 10).ok_or(Error::Malformed("Content-Length is no number"));
+                let length = number(item, 10)
+                    .filter(|it| *it <= MAX_LENGTH)
+                    .ok_or(Error::Malformed("Content-Length is no number"));
                 self.length = Some(match self.length {
                     Some(Ok(earlier)) if length.is_ok_and(|length| length != earlier) => {
                         Err(Error::Malformed("it has two lengths"))

@@ -14,3 +14,16 @@ fn content(random: &mut Rng) -> String {
     let pieces = ["a", "0", "\r\n", "0\r\n\r\n", "HTTP/1.1 200 OK\r\n\r\n", ";", "\n"];
     (0..random.usize(..4)).map(|_| pick(random, &pieces)).collect()
 }
+
+#[tokio::test]
+async fn one_sweep_finds_every_closed_connection() {
+    use super::{Connection, Lifespan, now};
+    for _ in 0..1000 {
+        let lifespan = Lifespan::begin(&crate::config::Pool::default(), now(), 0.0);
+        let (near, far) = tokio::io::duplex(1);
+        let mut connection = Connection::new(Box::new(near), lifespan, 1024);
+        assert!(connection.is_usable(now()));
+        drop(far);
+        assert!(!connection.is_usable(now()));
+    }
+}

@@ -191,7 +191,7 @@ fn every_part_of_a_response_has_a_limit() {
         (format!("{ok}a: {long}\r\n\r\n"), Error::HeadTooLarge),
         (format!("{ok}{}\r\n", "a:\r\n".repeat(1025)), Error::HeadTooLarge),
         (
-            format!("{ok}content-length: 18446744073709551616\r\n\r\n"),
+            format!("{ok}content-length: 18446744073709551615\r\n\r\n"),
             Error::Malformed("Content-Length is no number"),
         ),
         (format!("{chunked}1;{long}"), Error::Malformed("a chunk's size is malformed")),
