@@ -101,10 +101,10 @@ impl Connections {
             let outcome = Box::pin(self.send_handshake(dispatch)).await;
             return outcome.map_err(|failure| failure.provoked_if(self.is_multiplexed()));
         }
-        if let Some(quic) = self.quic_in_use() {
-            if let Some(outcome) = Box::pin(self.send_http3(quic, dispatch)).await {
-                return outcome;
-            }
+        if let Some(quic) = self.quic_in_use()
+            && let Some(outcome) = Box::pin(self.send_http3(quic, dispatch)).await
+        {
+            return outcome;
         }
         if !self.negotiated.initialized() {
             Box::pin(self.negotiate()).await?;
