@@ -119,7 +119,9 @@ async fn each_step_is_timed_and_each_failure_counted() {
     }
     for (step, count) in [("dns", 1.0), ("connect", 1.0), ("tls", 1.0), ("acquire", 3.0)] {
         assert_eq!(metric(&gateway, "step_seconds_count", step).await, count, "{step}");
-        assert!(metric(&gateway, "step_seconds_sum", step).await > 0.0, "{step}");
+        // An idle connection is taken without a wait.
+        let may_be_zero = step == "acquire";
+        assert!(may_be_zero || metric(&gateway, "step_seconds_sum", step).await > 0.0, "{step}");
     }
     assert_hidden(&metrics(&gateway).await, &["witgate_upstream_errors_total{"]);
 
@@ -149,6 +151,7 @@ async fn connections_and_waiting_requests_are_counted() {
         gate.open();
     });
     eventually("an idle pool", async || census().await == [0.0, 2.0, 0.0]).await;
+    assert!(metric(&gateway, "step_seconds_sum", "acquire").await > 0.0);
 }
 
 #[tokio::test]
