@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 
-use super::contender::{self, Contender, Entrant};
+use super::contender::{self, Contender, Entrant, Work};
 use super::credentials::Users;
 use super::requests::Requests;
 use super::results::{Latency, Results, Sample, Turn};
@@ -75,12 +75,16 @@ fn warm_up(bench: &Bench, entrant: &mut Entrant, results: &mut Results) -> Resul
     if contender.name == spring::NAME {
         results.footprint.push(spring::warm_up(bench, entrant)?);
     } else if !contender.only_misses() {
-        // A filter sees every user before it is measured.
-        let mut unseen = if contender.work.authenticates() { contender.users.count() } else { 1 };
-        while unseen > 0 {
-            unseen =
-                unseen.saturating_sub(load::measure(bench, entrant, WARM_UP_SECONDS)?.requests);
-        }
+        show_every_user(bench, entrant)?;
+    }
+    Ok(())
+}
+
+fn show_every_user(bench: &Bench, entrant: &mut Entrant) -> Result<()> {
+    let contender = entrant.contender;
+    let mut unseen = if contender.work.authenticates() { contender.users.count() } else { 1 };
+    while unseen > 0 {
+        unseen = unseen.saturating_sub(load::measure(bench, entrant, WARM_UP_SECONDS)?.requests);
     }
     Ok(())
 }
@@ -89,6 +93,11 @@ fn take_turn(bench: &Bench, entrant: &mut Entrant, seconds: u32) -> Result<Sampl
     // Only a new process is sure to have forgotten the users of the last turn.
     if entrant.contender.only_misses() && entrant.requests.next_number() > 1 {
         *entrant = entrant.contender.enter(bench)?;
+    }
+    // Their records last a minute, so a short turn after a pause would be all misses.
+    let forgets = matches!(entrant.contender.work, Work::Jwt | Work::JavaScript);
+    if forgets && !entrant.contender.only_misses() {
+        show_every_user(bench, entrant)?;
     }
     load::measure(bench, entrant, seconds)
 }
