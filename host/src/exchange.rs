@@ -5,9 +5,11 @@ mod body;
 mod coding;
 mod connection;
 mod failure;
+mod forwarding;
 pub mod grpc;
 pub mod headers;
 mod idle;
+mod request;
 mod spellings;
 pub mod websocket;
 
@@ -29,7 +31,9 @@ pub use body::Body;
 pub use coding::Codings;
 pub use connection::{ClientCertificate, Connection, Entrance, TlsSession};
 pub use failure::{Blame, Failure, FailureKind, Resend, describe};
+pub use forwarding::Forwarding;
 pub use idle::IdleTimer;
+pub use request::RequestHead;
 pub use spellings::Written;
 
 /// Shared between the request's task, a running hook, and the report written at the end.
@@ -137,20 +141,6 @@ pub struct Ending {
 }
 
 #[derive(Clone)]
-pub struct RequestHead {
-    pub method: Method,
-    pub target: PathAndQuery,
-    /// Without `Host` and the hop-by-hop headers.
-    pub headers: HeaderMap,
-    /// The `Host` to send instead of the server's own.
-    pub host: Option<HeaderValue>,
-    /// The client sent `TE: trailers`.
-    pub accepts_trailers: bool,
-    /// The client asked to switch to WebSocket.
-    pub wants_websocket: bool,
-}
-
-#[derive(Clone)]
 pub struct ResponseHead {
     pub status: StatusCode,
     pub headers: HeaderMap,
@@ -206,7 +196,7 @@ impl Exchange {
         std::mem::swap(&mut self.rerouted, &mut other.rerouted);
     }
 
-    /// One side's headers and body. The response's are there only once it exists.
+    /// One side's map of headers, and its body. The response's are there only once it exists.
     pub fn message(&mut self, side: Side) -> Option<(&mut HeaderMap, &mut Body)> {
         match side {
             Side::Request => Some((&mut self.request.headers, &mut self.request_body)),

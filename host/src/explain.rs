@@ -98,7 +98,8 @@ impl Question {
         let (name, listener) = self.choose_listener(config)?;
         let websocket = websocket::is_named(&headers);
         let exchange = self.admit(headers, name, listener, config)?;
-        let exchange = exchange.lock();
+        let mut exchange = exchange.lock();
+        exchange.request.all_headers();
         let subject = Subject { websocket, ..filter::subject(&exchange, url.path()) };
         let redirect = listener.redirect_to_https.clone().filter(|_| !subject.https);
         let redirect = redirect.map(|listener| Outcome::Redirect { listener });

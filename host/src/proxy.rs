@@ -53,6 +53,8 @@ pub struct Proxy {
     upstreams: Directory,
     plugins: Plugins,
     max_header_size: usize,
+    /// Some setting names a forwarding header, and will look for it among the others.
+    names_forwarding: bool,
     observing: Observing,
 }
 
@@ -73,10 +75,16 @@ impl Proxy {
         let (plugins, chains) = Plugins::load(config, &mut router, services).await?;
         let routes = config.routes.iter().zip(chains);
         let routes = routes.map(|(route, chain)| Route::new(route, chain, config, &upstreams));
+        let routes: Vec<_> = routes.collect::<Result<_, _>>()?;
+        let observing = Observing::new(config, &upstreams)?;
+        let is_forwarding = forwarded::is_forwarding;
         Ok(Self {
+            names_forwarding: router.reads_header(is_forwarding)
+                || routes.iter().any(|route| route.chain.names_header(is_forwarding))
+                || observing.id_header().is_some_and(is_forwarding),
             router,
-            routes: routes.collect::<Result<_, _>>()?,
-            observing: Observing::new(config, &upstreams)?,
+            routes,
+            observing,
             upstreams,
             plugins,
             max_header_size: environment.max_header_size,
@@ -93,7 +101,11 @@ impl Proxy {
 
     /// Apart from `complete`, so that no future has to make room for the request.
     pub fn admit(&self, connection: Arc<Connection>, request: Request<Body>) -> Admitted {
-        Admitted(self.observing.begin(admit(connection, request, self.max_header_size)))
+        let exchange = admit(connection, request, self.max_header_size);
+        if self.names_forwarding {
+            exchange.lock().request.all_headers();
+        }
+        Admitted(self.observing.begin(exchange))
     }
 
     pub async fn complete(&self, Admitted(mut report): Admitted) -> Response<Reply> {
@@ -124,11 +136,17 @@ impl Proxy {
         let exchange = &report.exchange;
         let compression = route.compression(exchange);
         let filters = route.chain.on(exchange, report.trace());
-        filters.pre().await;
-        filters.route().await;
+        if filters.precede() {
+            filters.pre().await;
+            filters.route().await;
+        }
         let upstream_time = self.forward(route, report).await;
-        filters.error().await;
-        filters.post().await;
+        if exchange.lock().response.is_none() {
+            Box::pin(filters.error()).await;
+        }
+        if filters.follow() {
+            filters.post().await;
+        }
         if let Some(compression) = compression {
             compression.apply(&mut exchange.lock());
         }

@@ -22,7 +22,7 @@ mod version;
 
 use std::{net::IpAddr, sync::Arc};
 
-use http::{HeaderMap, HeaderValue, Method};
+use http::{HeaderMap, HeaderName, HeaderValue, Method};
 
 use crate::config;
 pub use addresses::parse_address;
@@ -115,6 +115,11 @@ impl Router {
     /// Only the plugins know which filters guard something. Until this is called, all count.
     pub(crate) fn set_guards(&mut self, guarding: Vec<Vec<usize>>) {
         self.guarding = Some(guarding);
+    }
+
+    /// Whether a route has a condition on such a header.
+    pub(crate) fn reads_header(&self, wanted: fn(&HeaderName) -> bool) -> bool {
+        self.conditions.iter().any(|conditions| conditions.read_header(wanted))
     }
 
     /// The first route that fits. Allocates nothing for a plain path without captures.

@@ -90,6 +90,12 @@ func requestPath(out address)
 //go:wasmimport witgate:filter/request@1.0.0 set-path
 func requestSetPath(path string, out address)
 
+//go:wasmimport witgate:filter/request@1.0.0 path-prefix
+func requestPathPrefix(segments uint32, out address)
+
+//go:wasmimport witgate:filter/request@1.0.0 replace-path-prefix
+func requestReplacePathPrefix(segments uint32, prefix string, out address)
+
 //go:wasmimport witgate:filter/request@1.0.0 query
 func requestQuery(out address)
 

@@ -33,6 +33,17 @@ func (*Request) SetPath(path string) error {
 	return attempt(func(out address) { requestSetPath(valid(path), out) })
 }
 
+// PathPrefix returns the start of the path, to the end of so many segments that are not empty.
+// A hook that reads only this is remembered for every path that starts so.
+func (*Request) PathPrefix(segments uint32) string {
+	return readText(func(out address) { requestPathPrefix(segments, out) })
+}
+
+// ReplacePathPrefix replaces what PathPrefix returns. An empty result becomes "/".
+func (*Request) ReplacePathPrefix(segments uint32, prefix string) error {
+	return attempt(func(out address) { requestReplacePathPrefix(segments, valid(prefix), out) })
+}
+
 // Query returns the text after "?", still percent-encoded, and whether there is a "?".
 func (*Request) Query() (string, bool) { return readOptionalText(requestQuery) }
 

@@ -47,6 +47,8 @@ declare module "witgate:filter/request@1.0.0" {
   export function setHost(host: string): void;
   export function path(): string;
   export function setPath(path: string): void;
+  export function pathPrefix(segments: number): string;
+  export function replacePathPrefix(segments: number, prefix: string): void;
   export function query(): string | undefined;
   export function setQuery(query: string | undefined): void;
   export function setUpstream(name: string): void;

@@ -104,6 +104,19 @@ export class Request extends Message {
     ask(host.setPath, path);
   }
 
+  /**
+   * The start of the path, to the end of so many segments that are not empty. A hook that reads
+   * only this is remembered for every path that starts so.
+   */
+  pathPrefix(segments: number): string {
+    return host.pathPrefix(segments);
+  }
+
+  /** Replaces what `pathPrefix` returns. An empty result becomes `/`. */
+  replacePathPrefix(segments: number, prefix: string): void {
+    ask(host.replacePathPrefix, segments, prefix);
+  }
+
   /** The text after `?`, percent-encoded. */
   get query(): string | undefined {
     return host.query();

@@ -55,6 +55,19 @@ impl Request {
         host::request::set_path(path).map_err(Error::refused)
     }
 
+    /// The start of the path, to the end of so many segments, or of the last if it has fewer. Empty
+    /// segments do not count. A hook that reads only this is [remembered](Self::remember) for every
+    /// path that starts so.
+    pub fn path_prefix(&self, segments: u32) -> String {
+        host::request::path_prefix(segments)
+    }
+
+    /// Replaces what [`path_prefix`](Self::path_prefix) returns. The result is checked as by
+    /// [`set_path`](Self::set_path), and an empty one becomes `/`.
+    pub fn replace_path_prefix(&mut self, segments: u32, prefix: &str) -> Result<()> {
+        host::request::replace_path_prefix(segments, prefix).map_err(Error::refused)
+    }
+
     /// The text after `?`, still percent-encoded.
     pub fn query(&self) -> Option<String> {
         host::request::query()

@@ -4,9 +4,9 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use http::{HeaderName, HeaderValue};
 use ipnet::IpNet;
 
+use super::Forwarding;
 use crate::{
     config::{List, TrustedHeader},
     observe::listeners,
@@ -36,9 +36,8 @@ pub struct Connection {
     /// None on a Unix socket.
     pub peer: Option<IpAddr>,
     pub tls: Option<TlsSession>,
-    /// The first request's `Host` with the forwarding headers made for it. Later requests
-    /// nearly always repeat the host, and then reuse them.
-    pub forwarding: OnceLock<(HeaderValue, Vec<(HeaderName, HeaderValue)>)>,
+    /// Made for the first request's `Host`, which later requests nearly always repeat.
+    pub forwarding: OnceLock<Arc<Forwarding>>,
     /// Holds open the upstream connections that the client has logged in to.
     pub pins: OnceLock<Box<dyn Any + Send + Sync>>,
 }

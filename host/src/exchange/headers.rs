@@ -141,7 +141,7 @@ pub fn dashed(byte: u8) -> u8 {
 /// Whether `name` starts with `prefix` for such a server.
 pub fn starts_alike(name: &str, prefix: &str) -> bool {
     name.len() >= prefix.len()
-        && name.bytes().zip(prefix.bytes()).all(|(a, b)| dashed(a) == dashed(b))
+        && name.bytes().zip(prefix.bytes()).all(|(a, b)| a == b || dashed(a) == dashed(b))
 }
 
 /// Whether two names are one to such a server.
@@ -156,6 +156,38 @@ pub fn line_size(name: &HeaderName, value: &HeaderValue) -> usize {
 
 pub fn size(headers: &HeaderMap) -> usize {
     headers.iter().map(|(name, value)| line_size(name, value)).sum()
+}
+
+/// What some lines take of the limits on a head.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Extent {
+    pub lines: usize,
+    pub bytes: usize,
+}
+
+impl Extent {
+    pub fn of(headers: &HeaderMap) -> Self {
+        Self { lines: headers.len(), bytes: size(headers) }
+    }
+
+    pub fn fits(self, max_size: usize) -> bool {
+        self.lines <= MAX_FIELDS && self.bytes <= max_size
+    }
+}
+
+impl std::ops::Add for Extent {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { lines: self.lines + other.lines, bytes: self.bytes + other.bytes }
+    }
+}
+
+/// Whether `Content-Length` is one line with just this number.
+pub fn states_length(headers: &HeaderMap, length: u64) -> bool {
+    let mut lines = headers.iter().filter(|(name, _)| *name == CONTENT_LENGTH);
+    lines.next().is_some_and(|(_, value)| value == itoa::Buffer::new().format(length))
+        && (headers.len() == headers.keys_len() || lines.next().is_none())
 }
 
 pub fn content_length(headers: &HeaderMap) -> Option<u64> {

@@ -27,7 +27,7 @@ impl Written {
 
     /// Past the cap a field counts as the client's, which errs towards dropping it.
     pub fn note(&mut self, name: &HeaderName, is_trailer: bool) {
-        let is_at_risk = is_trailer || name.as_str().contains(['-', '_']);
+        let is_at_risk = is_trailer || name.as_str().bytes().any(|it| matches!(it, b'-' | b'_'));
         if !is_at_risk || self.more.len() >= headers::MAX_FIELDS || self.has(name, is_trailer) {
             return;
         }
@@ -41,8 +41,8 @@ impl Written {
     /// Drops the client's lines in the other spellings of a name.
     pub fn drop_others(&self, lines: &mut HeaderMap, name: &HeaderName, is_trailer: bool) {
         headers::remove_where(lines, |other| {
-            headers::is_alike(other.as_str(), name.as_str())
-                && other != name
+            other != name
+                && headers::is_alike(other.as_str(), name.as_str())
                 && !self.has(other, is_trailer)
                 // These are the gateway's, not the client's.
                 && !headers::is_gateway_owned(other)

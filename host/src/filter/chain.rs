@@ -1,4 +1,6 @@
-//! A route's filters, and the order in which their hooks run.
+//! A route's filters.
+
+mod run;
 
 use std::sync::{Arc, LazyLock};
 
@@ -9,14 +11,14 @@ use super::{
     contract::{Hook, Phases},
     declaration::{Declaration, Property},
     instance::Settings,
-    plugin::{Outcome, Plugin},
-    subject,
+    plugin::Plugin,
 };
 use crate::{
-    exchange::{Exchange, Failure, FailureKind, SharedExchange, Stay},
+    exchange::{Exchange, SharedExchange, Stay},
     observe::trace::Scope,
     router::Conditions,
 };
+use run::Run;
 
 /// Each exchange whose `end` hooks are still running holds a receiver.
 static ENDING: LazyLock<watch::Sender<()>> = LazyLock::new(|| watch::Sender::new(()));
@@ -56,6 +58,7 @@ pub struct Chain {
     filters: Vec<Filter>,
     /// What any of the filters wants.
     phases: Phases,
+    has_when: bool,
     /// The reserved headers of the default filters that the route skips.
     also_reserved: Vec<HeaderName>,
 }
@@ -64,7 +67,8 @@ impl Chain {
     pub(super) fn new(filters: Vec<Filter>, also_reserved: Vec<HeaderName>) -> Self {
         let phases =
             filters.iter().fold(Phases::empty(), |all, filter| all | filter.declaration.phases);
-        Self { filters, phases, also_reserved }
+        let has_when = filters.iter().any(|filter| filter.when.is_some());
+        Self { filters, phases, has_when, also_reserved }
     }
 
     /// Whether a filter could reply or choose an upstream.
@@ -75,6 +79,12 @@ impl Chain {
     pub fn reserved_headers(&self) -> Vec<HeaderName> {
         let own = self.filters.iter().flat_map(Filter::reserved_headers);
         own.chain(&self.also_reserved).cloned().collect()
+    }
+
+    /// Whether it reserves such a header, or has a `when` on one.
+    pub fn names_header(&self, wanted: fn(&HeaderName) -> bool) -> bool {
+        let mut whens = self.filters.iter().filter_map(|filter| filter.when.as_ref());
+        whens.any(|when| when.read_header(wanted)) || self.reserved_headers().iter().any(wanted)
     }
 
     /// The headers that hold nothing of the client's once this exchange has passed the route.
@@ -150,160 +160,5 @@ impl Chain {
 
     pub fn on<'a>(&'a self, exchange: &'a SharedExchange, trace: Option<&'a Scope>) -> Run<'a> {
         Run { chain: self, exchange, trace }
-    }
-}
-
-/// A chain at work on one exchange.
-pub struct Run<'a> {
-    chain: &'a Chain,
-    exchange: &'a SharedExchange,
-    trace: Option<&'a Scope>,
-}
-
-impl Run<'_> {
-    /// Every filter gets its turn here, with or without a hook, so that `when` is judged
-    /// in list order.
-    pub async fn pre(&self) {
-        self.forwards(Hook::Pre, Exchange::is_settled).await;
-    }
-
-    pub async fn route(&self) {
-        if self.wants(Hook::Route) {
-            let chosen_before = self.exchange.lock().upstream.clone();
-            self.forwards(Hook::Route, |exchange| {
-                exchange.is_settled() || exchange.upstream != chosen_before
-            })
-            .await;
-        }
-    }
-
-    /// Leaves a response for a failure that has none.
-    pub async fn error(&self) {
-        if self.wants(Hook::Error) {
-            for index in 0..self.chain.filters.len() {
-                if self.exchange.lock().response.is_some() {
-                    break;
-                }
-                // The first failure is the one to answer, but not with half a reply.
-                if self.call(index, Hook::Error).await.is_err() {
-                    self.exchange.lock().drop_response();
-                }
-            }
-        }
-        self.exchange.lock().answer_failure();
-    }
-
-    /// If a hook fails, the answer to that failure passes all the other filters again, so
-    /// that it too gets its CORS and security headers.
-    pub async fn post(&self) {
-        let mut remaining = if self.wants(Hook::Post) { self.chain.filters.len() } else { 0 };
-        while let Some(index) = remaining.checked_sub(1) {
-            remaining = index;
-            if let Err(failure) = self.call(index, Hook::Post).await {
-                self.exchange.lock().fail(failure);
-                Box::pin(self.error()).await;
-                self.exclude(index);
-                remaining = self.chain.filters.len();
-            }
-        }
-    }
-
-    async fn end(&self) {
-        for index in (0..self.chain.filters.len()).rev() {
-            // The plugin has reported a failure, and there is nobody left to answer.
-            let _ = self.call(index, Hook::End).await;
-        }
-    }
-
-    fn wants(&self, hook: Hook) -> bool {
-        self.chain.phases.contains(hook.phase())
-    }
-
-    async fn forwards(&self, hook: Hook, is_over: impl Fn(&Exchange) -> bool) {
-        for (index, filter) in self.chain.filters.iter().enumerate() {
-            if filter.sits_out(hook) {
-                continue;
-            }
-            if is_over(&self.exchange.lock()) {
-                break;
-            }
-            if let Err(failure) = self.call(index, hook).await {
-                self.exchange.lock().fail(failure);
-            }
-        }
-    }
-
-    async fn call(&self, index: usize, hook: Hook) -> Result<(), Failure> {
-        let filter = &self.chain.filters[index];
-        if filter.sits_out(hook)
-            || !self.takes_part(index, filter)?
-            || !filter.declaration.phases.contains(hook.phase())
-        {
-            return Ok(());
-        }
-        let outcome = match self.trace.filter(|trace| trace.is_sampled()) {
-            Some(trace) => Box::pin(self.run_traced(filter, hook, trace)).await,
-            None if filter.plugin.replay(hook, &filter.settings, self.exchange) => return Ok(()),
-            None => filter.plugin.run(hook, &filter.settings, self.exchange).await,
-        };
-        match outcome {
-            Outcome::Done => {}
-            Outcome::Skipped => self.exclude(index),
-            Outcome::Failed(failure) => return Err(failure),
-        }
-        Ok(())
-    }
-
-    async fn run_traced(&self, filter: &Filter, hook: Hook, trace: &Scope) -> Outcome {
-        let plugin = &filter.plugin;
-        let mut span = trace.step(format!("{} {}", plugin.name, hook.name()));
-        span.set_text("witgate.plugin", &plugin.name);
-        span.set_text("witgate.hook", hook.name());
-        if plugin.replay(hook, &filter.settings, self.exchange) {
-            return Outcome::Done;
-        }
-        let outer = self.exchange.lock().trace.replace(Box::new(span.scope().clone()));
-        let outcome = plugin.run(hook, &filter.settings, self.exchange).await;
-        self.exchange.lock().trace = outer;
-        match &outcome {
-            Outcome::Done => {}
-            Outcome::Skipped => span.fail("filter_skipped", "the hook failed, and was skipped"),
-            Outcome::Failed(failure) => span.fail(failure.kind.name(), &failure.message),
-        }
-        outcome
-    }
-
-    fn takes_part(&self, index: usize, filter: &Filter) -> Result<bool, Failure> {
-        let mut exchange = self.exchange.lock();
-        if let Some(Some(verdict)) = exchange.verdicts.get(index) {
-            return Ok(*verdict);
-        }
-        let Some(when) = &filter.when else { return Ok(true) };
-        // Both paths are tried, so that an earlier rewrite cannot switch a guard off.
-        let routed = exchange.rerouted.as_ref().map_or(&exchange.arrival.target, |it| &it.target);
-        let (sent, current) = (routed.path(), exchange.request.target.path());
-        let holds = |path| when.hold(&subject(&exchange, path));
-        let mut verdict = holds(sent);
-        if verdict != Ok(true) && current != sent {
-            verdict = match holds(current) {
-                Ok(false) => verdict,
-                other => other,
-            };
-        }
-        self.record(&mut exchange, index, verdict == Ok(true));
-        match verdict {
-            Err(reason) if !exchange.is_settled() => Err(FailureKind::BadRequest.because(reason)),
-            // A request that goes no further gets round nothing.
-            _ => Ok(verdict == Ok(true)),
-        }
-    }
-
-    fn exclude(&self, index: usize) {
-        self.record(&mut self.exchange.lock(), index, false);
-    }
-
-    fn record(&self, exchange: &mut Exchange, index: usize, verdict: bool) {
-        exchange.verdicts.resize(self.chain.filters.len(), None);
-        exchange.verdicts[index] = Some(verdict);
     }
 }

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     config::{self, Isolation, OnFailure},
-    exchange::{Codings, Failure, FailureKind, SharedExchange, Side, headers},
+    exchange::{Codings, Exchange, Failure, FailureKind, SharedExchange, Side, headers},
     observe::{Throttle, plugins::Incident},
 };
 
@@ -60,7 +60,7 @@ impl Plugin {
     }
 
     /// Does what the hook did for an exchange like this one. Returns false if it has to run.
-    pub fn replay(&self, hook: Hook, settings: &Settings, exchange: &SharedExchange) -> bool {
+    pub fn replay(&self, hook: Hook, settings: &Settings, exchange: &mut Exchange) -> bool {
         let remembered = self.remembered.as_ref();
         remembered.is_some_and(|it| it.replay(hook, settings, exchange, &self.program.grants))
     }

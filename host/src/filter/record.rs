@@ -3,12 +3,16 @@
 mod change;
 mod read;
 mod recorder;
+mod room;
+mod target;
 
 use std::time::Duration;
 
-pub use change::{Change, Room};
+pub use change::Change;
 pub use read::Read;
 pub use recorder::Recorder;
+pub use room::Room;
+pub use target::{TargetEdit, split_path};
 
 #[derive(Debug, Default)]
 pub struct Record {

@@ -7,6 +7,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use http::uri::PathAndQuery;
 use parking_lot::Mutex;
 
 use super::{
@@ -15,11 +16,7 @@ use super::{
     instance::Settings,
     record::{Change, Recorder},
 };
-use crate::{
-    exchange::{Exchange, SharedExchange},
-    observe::plugins::Incident,
-    worker::PerWorker,
-};
+use crate::{exchange::Exchange, observe::plugins::Incident, worker::PerWorker};
 use table::{Owner, Table};
 
 /// The cause of the incident that an audit reports.
@@ -74,20 +71,23 @@ impl Remembered {
         &self,
         hook: Hook,
         settings: &Settings,
-        exchange: &SharedExchange,
+        exchange: &mut Exchange,
         grants: &Grants,
     ) -> bool {
         if !settings.askers.has(hook) || self.audits {
             return false;
         }
-        let mut exchange = exchange.lock();
         let mut table = self.tables.local().lock();
-        let Some(changes) = find(&mut table, owner(settings, hook), &exchange, grants) else {
+        let Some((changes, target)) = find(&mut table, owner(settings, hook), exchange, grants)
+        else {
             return false;
         };
-        let mut edit = Edit::new(&mut exchange, grants);
-        for change in changes {
-            let outcome = change.clone().apply(&mut edit);
+        if let Some(target) = target {
+            exchange.request.target = target;
+        }
+        let mut edit = Edit::new(exchange, grants);
+        for change in changes.iter().filter(|it| !matches!(it, Change::EditTarget(_))) {
+            let outcome = change.apply(&mut edit);
             debug_assert!(outcome.is_ok(), "there was room for every change");
         }
         grants.memory.tally.count_remembered();
@@ -106,7 +106,7 @@ impl Remembered {
             call.recorder = Some(Box::new(Recorder::start()));
             let exchange = call.exchange.lock();
             return find(&mut self.tables.local().lock(), owner, &exchange, grants)
-                .map(<[_]>::to_vec);
+                .map(|(changes, _)| changes.to_vec());
         }
         if settings.askers.has(call.hook)
             && self.tables.local().lock().get_or_insert_default().should_record(owner)
@@ -152,14 +152,16 @@ impl Remembered {
     }
 }
 
+/// The changes, with the target that they make if they edit it. None if one could be refused.
 fn find<'a>(
     table: &'a mut Option<Box<Table>>,
     owner: Owner,
     exchange: &Exchange,
     grants: &Grants,
-) -> Option<&'a [Change]> {
+) -> Option<(&'a [Change], Option<PathAndQuery>)> {
     let entry = table.as_mut()?.find(owner, exchange)?;
-    entry.room.is_in(exchange, &entry.changes, grants.max_header_size).then_some(&entry.changes)
+    let target = entry.room.find_in(exchange, &entry.changes, grants.max_header_size)?;
+    Some((&entry.changes, target))
 }
 
 fn false_promise(hook: Hook) -> Incident {

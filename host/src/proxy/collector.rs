@@ -68,6 +68,7 @@ impl Collector {
             host: None,
             accepts_trailers: is_grpc,
             wants_websocket: false,
+            forwarding: None,
         };
         let timeouts = Timeouts { response: TIMEOUT, idle: TIMEOUT };
         let (head, mut body) =

@@ -4,13 +4,13 @@ mod elements;
 #[cfg(test)]
 mod tests;
 
-use std::net::IpAddr;
+use std::{net::IpAddr, sync::Arc};
 
 use http::{HeaderMap, HeaderName, HeaderValue, header::FORWARDED};
 
 use crate::{
     config::TrustedHeader,
-    exchange::{Arrival, Entrance, headers},
+    exchange::{Arrival, Entrance, Forwarding, headers},
     router::parse_address,
 };
 use elements::Element;
@@ -29,11 +29,13 @@ pub fn is_forwarding(name: &HeaderName) -> bool {
 }
 
 /// Writes the forwarding headers, and takes the client's address and scheme from a trusted proxy.
-pub fn apply(arrival: &mut Arrival, headers: &mut HeaderMap) {
+/// Headers that hold for the whole connection are returned instead.
+pub fn apply(arrival: &mut Arrival, headers: &mut HeaderMap) -> Option<Arc<Forwarding>> {
     let connection = &arrival.connection;
     if connection.peer.is_some_and(|peer| connection.entrance.trusts(peer)) {
         drop_unbelieved(&connection.entrance, headers);
-        return extend(arrival, headers);
+        extend(arrival, headers);
+        return None;
     }
     if headers.keys().any(is_forwarding) {
         if connection.entrance.trusted_proxies.is_empty() {
@@ -45,10 +47,12 @@ pub fn apply(arrival: &mut Arrival, headers: &mut HeaderMap) {
     let make = || lines(Hop::of(arrival), &Hop::of(arrival), None, None);
     // A clone would keep the whole buffer that the request was read into.
     let copy = || HeaderValue::from_bytes(arrival.host.as_bytes()).unwrap_or(arrival.host.clone());
-    match connection.forwarding.get_or_init(|| (copy(), make())) {
-        (host, lines) if *host == arrival.host => insert(headers, lines.iter().cloned()),
-        _ => insert(headers, make()),
+    let usual = connection.forwarding.get_or_init(|| Arc::new(Forwarding::new(copy(), make())));
+    if usual.host == arrival.host {
+        return Some(usual.clone());
     }
+    insert(headers, make());
+    None
 }
 
 fn insert(headers: &mut HeaderMap, lines: impl IntoIterator<Item = (HeaderName, HeaderValue)>) {

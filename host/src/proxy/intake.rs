@@ -40,14 +40,7 @@ pub fn admit(
         body: (!body.is_end_stream()).then(Arc::default),
         connection,
     };
-    let head = RequestHead {
-        method: parts.method,
-        target,
-        headers: parts.headers,
-        host: None,
-        accepts_trailers: false,
-        wants_websocket: false,
-    };
+    let head = RequestHead::new(parts.method, target, parts.headers);
     let mut exchange = Exchange::new(arrival, head, body);
     if let Err(failure) = normalise(&mut exchange, &parts.uri, max_header_size) {
         exchange.fail(failure);
@@ -56,14 +49,14 @@ pub fn admit(
 }
 
 pub fn origin_form(uri: &Uri) -> PathAndQuery {
-    let root = PathAndQuery::from_static("/");
+    let root = || PathAndQuery::from_static("/");
     match uri.path_and_query() {
         // `http://host?query` has no path of its own.
         Some(target) if target.as_str().starts_with('?') => {
-            format!("/{}", target.as_str()).parse().unwrap_or(root)
+            format!("/{}", target.as_str()).parse().unwrap_or_else(|_| root())
         }
         Some(target) => target.clone(),
-        None => root,
+        None => root(),
     }
 }
 
@@ -77,7 +70,7 @@ fn normalise(exchange: &mut Exchange, uri: &Uri, max_header_size: usize) -> Resu
     if arrival.version >= Version::HTTP_2 {
         headers::trim_values(headers);
     }
-    let known = arrival.connection.forwarding.get().map(|(host, _)| host);
+    let known = arrival.connection.forwarding.get().map(|forwarding| &forwarding.host);
     arrival.host = take_host(headers, uri, arrival.version, known)
         .map_err(|reason| FailureKind::BadRequest.because(reason))?;
     if headers.keys().any(|name| name == EXPECT || headers::is_hop_by_hop(name)) {
@@ -87,7 +80,7 @@ fn normalise(exchange: &mut Exchange, uri: &Uri, max_header_size: usize) -> Resu
         methods::unmark_preflight(&request.method, &mut request.headers);
     }
     join_cookies(&mut request.headers);
-    forwarded::apply(arrival, &mut request.headers);
+    request.forwarding = forwarded::apply(arrival, &mut request.headers);
     Ok(())
 }
 

@@ -41,6 +41,10 @@ impl Observing {
         })
     }
 
+    pub fn id_header(&self) -> Option<&HeaderName> {
+        self.id_header.as_ref()
+    }
+
     pub fn begin(&self, shared: SharedExchange) -> Box<Report> {
         let mut record = Record { log: self.log.clone(), ..Record::default() };
         if self.log.is_some() || self.id_header.is_some() || self.tracer.is_some() {

@@ -99,7 +99,7 @@ fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
         None => drop(head.headers.remove(CONTENT_LENGTH)),
         // HTTP/1 adds it by itself, and in a trailers-only gRPC response it would be metadata.
         Some(0) if !head.headers.contains_key(CONTENT_LENGTH) => {}
-        Some(length) if headers::content_length(&head.headers) != Some(length) => {
+        Some(length) if !headers::states_length(&head.headers, length) => {
             head.headers.insert(CONTENT_LENGTH, length.into());
         }
         Some(_) => {}

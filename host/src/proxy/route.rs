@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use http::Method;
+
 use super::{
     compress::Compression,
     intake,
@@ -96,8 +98,9 @@ impl Route {
         {
             exchange.fail(failure);
         }
-        if let Err(failure) =
-            self.refused_methods.check_with_overrides(&filter::subject(exchange, ""))
+        if exchange.request.method != Method::GET
+            && let Err(failure) =
+                self.refused_methods.check_with_overrides(&filter::subject(exchange, ""))
         {
             exchange.fail(failure);
         }

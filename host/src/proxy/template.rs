@@ -25,7 +25,7 @@ fn fill<'a>(template: &'a Template, exchange: &'a Exchange) -> Result<Vec<Piece<
             Source::Capture(name) => {
                 exchange.captures.iter().find(|(key, _)| **key == **name)?.1.as_bytes()
             }
-            Source::Header(name) => request.headers.get(name)?.as_bytes(),
+            Source::Header(name) => request.header(&name.parse().ok()?)?.as_bytes(),
             Source::Attribute(name) => exchange.attributes.get(name)?.as_bytes(),
             Source::Path => request.target.path().as_bytes(),
             Source::Query => request.target.query().unwrap_or_default().as_bytes(),

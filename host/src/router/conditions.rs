@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use http::Method;
+use http::{HeaderName, Method};
 
 use super::{
     Captures, Facts, Subject,
@@ -133,6 +133,20 @@ impl Conditions {
                 || (condition.reads_path()
                     && (readings::others(subject.path).ok())
                         .is_none_or(|others| others.iter().any(|other| fits(&other.path))))
+        })
+    }
+
+    /// Whether one of them is on such a header.
+    pub(crate) fn read_header(&self, wanted: fn(&HeaderName) -> bool) -> bool {
+        self.each().any(|condition| match condition {
+            Condition::Field(field) if field.source == Source::Header => {
+                HeaderName::from_bytes(&field.name).is_ok_and(|name| wanted(&name))
+            }
+            Condition::Version(test) => test.headers().any(wanted),
+            Condition::All(inner) | Condition::Not(inner) => {
+                inner.iter().any(|one| one.read_header(wanted))
+            }
+            _ => false,
         })
     }
 

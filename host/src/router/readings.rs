@@ -60,6 +60,9 @@ pub(super) fn others(path: &str) -> Result<Vec<Reading>, &'static str> {
 
 /// Checks the literal reading, and finds the habits that could change it.
 fn scan(path: &str) -> Result<Habits, &'static str> {
+    if is_plain(path) {
+        return Ok(0);
+    }
     let (mut habits, mut dots, mut previous) = (0, false, 0);
     for (at, byte) in path.bytes().enumerate() {
         match byte {
@@ -86,6 +89,28 @@ fn scan(path: &str) -> Result<Habits, &'static str> {
     }
     // Any other habit can leave an empty segment behind.
     Ok(if habits == 0 { 0 } else { habits | MERGE })
+}
+
+/// Whether nothing in it could matter to `scan`. It takes no branch for each byte.
+fn is_plain(path: &str) -> bool {
+    const ALWAYS: u8 = 1;
+    const AFTER_SLASH: u8 = 2;
+    /// For each byte, when it matters, and in the upper half what it makes of the next.
+    static CLASSES: [u8; 256] = {
+        let mut classes = [0; 256];
+        classes[b'#' as usize] = ALWAYS;
+        classes[b'%' as usize] = ALWAYS;
+        classes[b';' as usize] = ALWAYS;
+        classes[b'\\' as usize] = ALWAYS;
+        classes[b'.' as usize] = AFTER_SLASH;
+        classes[b'/' as usize] = AFTER_SLASH | AFTER_SLASH << 4;
+        classes
+    };
+    let (found, _) = path.bytes().fold((0, 0), |(found, previous), byte| {
+        let class = CLASSES[usize::from(byte)];
+        (found | (class & (ALWAYS | previous >> 4)), class)
+    });
+    found == 0
 }
 
 /// The byte that is spelled at `at`, and the length of its spelling.

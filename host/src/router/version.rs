@@ -64,6 +64,13 @@ impl VersionTest {
         })
     }
 
+    pub fn headers(&self) -> impl Iterator<Item = &HeaderName> {
+        self.places.iter().filter_map(|place| match place {
+            Place::Header(name) => Some(name),
+            _ => None,
+        })
+    }
+
     pub fn reads_path(&self) -> bool {
         self.places.iter().any(|place| matches!(place, Place::Segment(_)))
     }

@@ -8,10 +8,11 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
-use http::{HeaderMap, header::COOKIE};
+use http::header::COOKIE;
 
 use crate::{
     config::{Balance, HashKey},
+    exchange::RequestHead,
     worker::PerWorker,
 };
 
@@ -90,12 +91,13 @@ fn affinity(server: &impl Candidate, key: u64) -> f64 {
     -f64::from(server.weight()) / uniform.ln()
 }
 
-pub fn hash_request(key: &HashKey, headers: &HeaderMap, client: Option<IpAddr>) -> Option<u64> {
+pub fn hash_request(key: &HashKey, head: &RequestHead, client: Option<IpAddr>) -> Option<u64> {
     match key {
         HashKey::Client => Some(hash(client?.to_string().as_bytes())),
-        HashKey::Header(name) => Some(hash(headers.get(name)?.as_bytes())),
+        HashKey::Header(name) => Some(hash(head.header(name)?.as_bytes())),
         HashKey::Cookie(name) => {
-            let mut pairs = headers
+            let mut pairs = head
+                .headers
                 .get_all(COOKIE)
                 .iter()
                 .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));

@@ -35,6 +35,7 @@ pub struct Connections {
     pub shared: Arc<Shared>,
     settings: config::Pool,
     lent: Arc<Pool<Box<http1::Connection>>>,
+    doubt: Arc<http1::Doubt>,
     pinned: Arc<PinnedSet>,
     multiplexers: Multiplexers<http2::Connection>,
     /// What the latest HTTP/2 connection stated, or 0.
@@ -82,6 +83,7 @@ impl Connections {
         Self {
             pinned: PinnedSet::new(lent.clone()),
             lent,
+            doubt: Arc::default(),
             multiplexers: Multiplexers::new(settings),
             header_limit: AtomicUsize::new(0),
             alpn: Alpn::Configured,
@@ -112,7 +114,11 @@ impl Connections {
         if self.is_multiplexed.load(Relaxed) {
             return Box::pin(self.send_multiplexed(dispatch)).await;
         }
-        let mut lease = self.lease(dispatch.fresh).await?;
+        let trusts_idle = !dispatch.fresh && !self.doubt.is_raised();
+        let mut lease = match trusts_idle.then(|| self.lease_idle()).flatten() {
+            Some(lease) => lease,
+            None => Box::pin(self.lease(dispatch.fresh)).await?,
+        };
         if lease.item.is_none() {
             match Box::pin(self.open()).await? {
                 Opened::Http1(connection) => lease.item = Some(connection),
@@ -175,23 +181,29 @@ impl Connections {
         }
     }
 
+    /// As `lease`, where that takes no wait.
+    fn lease_idle(&self) -> Option<Lease<Box<http1::Connection>>> {
+        let mut lease = self.lent.take_idle()?;
+        self.shared.dialer.observer.acquire_time.observe(0.0);
+        lease.item.take_if(|connection| !connection.is_usable(now()));
+        Some(lease)
+    }
+
     /// A place in the pool, with a connection if a usable one was idle.
     async fn lease(&self, fresh: bool) -> Result<Lease<Box<http1::Connection>>, Failure> {
-        let acquire_time = &self.shared.dialer.observer.acquire_time;
-        let mut lease = match self.lent.take_idle() {
-            Some(lease) => {
-                acquire_time.observe(0.0);
-                lease
-            }
-            None => {
-                let started = Instant::now();
-                self.pinned.make_room();
-                let lease = Box::pin(self.lent.acquire()).await.map_err(busy)?;
-                acquire_time.observe(started.elapsed().as_secs_f64());
-                lease
-            }
+        let started = Instant::now();
+        if !self.lent.has_idle() || self.lent.has_waiters() {
+            self.pinned.make_room();
+        }
+        let mut lease = self.lent.acquire().await.map_err(busy)?;
+        let is_usable = match &mut lease.item {
+            None => false,
+            Some(_) if fresh => false,
+            Some(connection) if self.doubt.is_raised() => connection.proves_usable().await,
+            Some(connection) => connection.is_usable(now()),
         };
-        lease.item.take_if(|connection| fresh || !connection.is_usable(now()));
+        lease.item.take_if(|_| !is_usable);
+        self.shared.dialer.observer.acquire_time.observe(started.elapsed().as_secs_f64());
         Ok(lease)
     }
 
@@ -252,7 +264,12 @@ impl Connections {
 
     fn start_http1(&self, stream: Box<dyn Stream>) -> Box<http1::Connection> {
         let lifespan = Lifespan::begin(&self.settings, now(), fastrand::f64());
-        http1::Connection::new(stream, lifespan, self.shared.environment.max_header_size)
+        http1::Connection::new(
+            stream,
+            lifespan,
+            self.doubt.clone(),
+            self.shared.environment.max_header_size,
+        )
     }
 
     async fn open_multiplexed(&self) -> Result<http2::Connection, Failure> {

@@ -31,8 +31,9 @@ pub struct OwnedRequest<'a> {
 
 impl<'a> Dispatch<'a> {
     pub fn to_request(&self) -> Result<OwnedRequest<'a>, Failure> {
-        let RequestHead { method, target, mut headers, host, accepts_trailers, .. } =
-            self.head.inspect(RequestHead::clone);
+        let mut head = self.head.inspect(RequestHead::clone);
+        head.all_headers();
+        let RequestHead { method, target, mut headers, host, accepts_trailers, .. } = head;
         let uri = match self.prefix {
             "" => Uri::from(target),
             prefix => Uri::try_from(format!("{prefix}{target}"))

@@ -91,9 +91,10 @@ pub fn may_share<B>(request: &Request<B>, host: &HeaderValue, limit: Option<usiz
 
 /// For a request that has failed, whose dispatch is gone.
 pub fn is_usual(head: &RequestHead) -> bool {
+    let headers = &head.lines().map(|(name, value)| (name.clone(), value.clone())).collect();
     let pseudo =
         [(":method", head.method.as_str().as_bytes()), (":path", head.target.as_str().as_bytes())];
-    Fields { pseudo: &pseudo, headers: &head.headers }.fit(None)
+    Fields { pseudo: &pseudo, headers }.fit(None)
 }
 
 #[cfg(test)]

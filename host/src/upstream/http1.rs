@@ -1,6 +1,7 @@
 //! An HTTP/1.1 connection to a server, and an exchange on it. The request's own task does the I/O.
 
 mod decode;
+mod doubt;
 mod encode;
 mod receive;
 mod send;
@@ -11,6 +12,7 @@ use std::{
     future::poll_fn,
     mem,
     pin::Pin,
+    sync::Arc,
     task::{Context, Poll, Waker, ready},
     time::Duration,
 };
@@ -28,15 +30,19 @@ use crate::{
     pool::Lease,
     transport::Stream,
 };
+pub use doubt::Doubt;
 use encode::Afterwards;
 use receive::{Arriving, Input};
 use send::{End, Framing, Sender};
+
+const KEEP_BUFFERS: Duration = Duration::from_secs(1);
 
 pub struct Connection {
     wire: Wire,
     /// Kept between requests, so that writing a head allocates nothing.
     output: Vec<u8>,
     lifespan: Lifespan,
+    doubt: Arc<Doubt>,
     /// Times each response in turn. Putting a timer off is far cheaper than setting a new one.
     alarm: Pin<Box<Sleep>>,
 }
@@ -55,15 +61,24 @@ pub async fn exchange(
     is_last: impl FnOnce(&HeaderMap) -> bool,
 ) -> Outcome {
     let Delivery { upload, timeouts, .. } = dispatch.delivery;
-    let Connection { wire, output, lifespan, alarm } = lease
+    let Connection { wire, output, lifespan, doubt, alarm } = lease
         .item
         .as_deref_mut()
         .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
+    let idle_since = lifespan.idle_since();
     let was_idle = lifespan.wake();
     let (mut sender, is_head) = begin(mem::take(output), dispatch, keep_alive);
     let answered = poll_fn(|cx| wire.poll_head(cx, &mut sender, is_head, was_idle));
     let decode::Head { status, headers, body, keeps_alive } =
-        upload.guard_with(alarm.as_mut(), answered, *timeouts).await?;
+        match upload.guard_with(alarm.as_mut(), answered, *timeouts).await {
+            Ok(head) => head,
+            Err(failure) => {
+                if failure.kind == FailureKind::UpstreamBroken {
+                    doubt.note_spoiled(idle_since, now());
+                }
+                return Err(failure);
+            }
+        };
     if !keeps_alive || is_last(&headers) || sender.end() == Some(End::ServerClosed) {
         lifespan.end();
     }
@@ -91,6 +106,7 @@ fn begin(mut output: Vec<u8>, dispatch: &Dispatch, keep_alive: bool) -> (Sender,
             target: [dispatch.prefix, request.target.as_str()],
             host: request.host.as_ref().unwrap_or(dispatch.authority).as_bytes(),
             headers: &request.headers,
+            ready_lines: request.forwarding.as_ref().map_or(&[], |forwarding| &forwarding.text),
             length,
             accepts_trailers: request.accepts_trailers,
             afterwards,
@@ -153,24 +169,59 @@ impl Wire {
 }
 
 impl Connection {
-    pub fn new(stream: Box<dyn Stream>, lifespan: Lifespan, max_header_size: usize) -> Box<Self> {
+    pub fn new(
+        stream: Box<dyn Stream>,
+        lifespan: Lifespan,
+        doubt: Arc<Doubt>,
+        max_header_size: usize,
+    ) -> Box<Self> {
         Box::new(Self {
             wire: Wire { stream, input: Input::default(), max_header_size },
             output: Vec::new(),
             lifespan,
+            doubt,
             alarm: Box::pin(sleep(Duration::ZERO)),
         })
     }
 
     pub fn is_usable(&mut self, now: Duration) -> bool {
-        !self.lifespan.is_over(now) && self.wire.is_silent()
+        if self.lifespan.is_over(now) {
+            return false;
+        }
+        let is_silent = self.wire.is_silent();
+        if !is_silent {
+            self.doubt.note_spoiled(self.lifespan.idle_since(), now);
+        }
+        is_silent
+    }
+
+    /// As `is_usable`, once the server has had time to close or to send more.
+    pub async fn proves_usable(&mut self) -> bool {
+        let wait = doubt::time_to_settle(self.lifespan.idle_since(), now());
+        if !wait.is_zero() {
+            sleep(wait).await;
+        }
+        let is_usable = self.is_usable(now());
+        if is_usable {
+            self.doubt.note_sound();
+        }
+        is_usable
+    }
+
+    /// Gives up the buffers of a connection that is not about to need them.
+    pub fn shrink(&mut self, now: Duration) {
+        if self.lifespan.idle_since().is_some_and(|since| now >= since + KEEP_BUFFERS) {
+            (self.wire.input, self.output) = Default::default();
+        }
     }
 
     /// Returns a connection to its pool, unless its life is over or the server has sent too much.
     pub fn rest(mut lease: Lease<Box<Self>>) {
         let (Some(connection), now) = (&mut lease.item, now()) else { return };
         connection.lifespan.rest(now);
-        if !connection.lifespan.is_over(now) && connection.wire.input.bytes.is_empty() {
+        if !connection.wire.input.bytes.is_empty() {
+            connection.doubt.note_spoiled(Some(now), now);
+        } else if !connection.lifespan.is_over(now) {
             lease.release();
         }
     }

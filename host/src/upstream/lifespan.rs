@@ -27,6 +27,10 @@ impl Lifespan {
         self.idle_since = Some(now);
     }
 
+    pub fn idle_since(&self) -> Option<Duration> {
+        self.idle_since
+    }
+
     /// Returns whether it had been idle, so that the server may have closed it unseen.
     pub fn wake(&mut self) -> bool {
         self.idle_since.take().is_some()

@@ -53,9 +53,9 @@ impl<'a> Requester<'a> {
         match self {
             Self::Client(exchange) => {
                 let exchange = exchange.lock();
-                balance::hash_request(key, &exchange.request.headers, exchange.arrival.client)
+                balance::hash_request(key, &exchange.request, exchange.arrival.client)
             }
-            Self::Filter(head) => balance::hash_request(key, &head.headers, None),
+            Self::Filter(head) => balance::hash_request(key, head, None),
         }
     }
 }

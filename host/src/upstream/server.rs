@@ -181,6 +181,7 @@ impl Server {
             host,
             accepts_trailers: false,
             wants_websocket: false,
+            forwarding: None,
         };
         let timeouts = Timeouts { response: policy.timeout.0, idle: policy.timeout.0 };
         let delivery = Delivery {

@@ -122,6 +122,17 @@ class Request(Message):
     def path(self, path: str) -> None:
         ask(host.set_path, text(path))
 
+    def path_prefix(self, segments: int) -> str:
+        """The start of the path, to the end of so many segments that are not empty.
+
+        A hook that reads only this is remembered for every path that starts so.
+        """
+        return host.path_prefix(segments)
+
+    def replace_path_prefix(self, segments: int, prefix: str) -> None:
+        """Replaces what `path_prefix` returns. An empty result becomes `/`."""
+        ask(host.replace_path_prefix, segments, text(prefix))
+
     @property
     def query(self) -> str | None:
         """The text after `?`, percent-encoded."""

@@ -143,6 +143,22 @@ pub(crate) mod request {
         edit(is_path(path), "path", |state| state.path = path.into())
     }
 
+    pub fn path_prefix(segments: u32) -> String {
+        let mut path = path();
+        let ends = path.split('/').scan(0, |start, segment| {
+            *start += segment.len() + 1;
+            Some((!segment.is_empty()).then_some(*start - 1))
+        });
+        let end = ends.flatten().take(segments as usize).last();
+        path.truncate(end.unwrap_or(0));
+        path
+    }
+
+    pub fn replace_path_prefix(segments: u32, prefix: &str) -> Outcome {
+        let path = path().replacen(&path_prefix(segments), prefix, 1);
+        set_path(if path.is_empty() { "/" } else { &path })
+    }
+
     pub fn query() -> Option<String> {
         with(|state| state.query.clone())
     }

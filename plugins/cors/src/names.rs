@@ -1,9 +1,15 @@
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
 
-/// Methods or header names, joined as in a header. `*` is any.
+/// Methods or header names. `*` is any.
 #[derive(Default, Deserialize)]
 #[serde(try_from = "Vec<String>")]
-pub struct Names(String);
+pub struct Names {
+    /// As in a header.
+    joined: String,
+    lower_case: BTreeSet<String>,
+}
 
 impl TryFrom<Vec<String>> for Names {
     type Error = &'static str;
@@ -16,25 +22,26 @@ impl TryFrom<Vec<String>> for Names {
         if names.iter().any(|name| name.is_empty() || !name.chars().all(fits)) {
             return Err("expected a list of whole names, or `*`");
         }
-        Ok(Self(names.join(", ")))
+        let lower_case = names.iter().map(|name| name.to_ascii_lowercase()).collect();
+        Ok(Self { joined: names.join(", "), lower_case })
     }
 }
 
 impl Names {
     pub fn any() -> Self {
-        Self("*".into())
+        Self { joined: "*".into(), ..Self::default() }
     }
 
     pub fn is_any(&self) -> bool {
-        self.0 == "*"
+        self.joined == "*"
     }
 
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.joined
     }
 
     pub fn make_uppercase(&mut self) {
-        self.0.make_ascii_uppercase();
+        self.joined.make_ascii_uppercase();
     }
 
     /// What to tell a browser that asks for these names, if all are allowed. It is never `*`,
@@ -43,8 +50,8 @@ impl Names {
         if self.is_any() {
             return Some(asked);
         }
-        let is_listed = |name| items(&self.0).any(|listed| listed.eq_ignore_ascii_case(name));
-        items(asked).all(is_listed).then_some(&self.0)
+        let is_listed = |name: &str| self.lower_case.contains(&name.to_ascii_lowercase());
+        items(asked).all(is_listed).then_some(&self.joined)
     }
 }
 

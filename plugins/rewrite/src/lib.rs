@@ -32,7 +32,7 @@ struct Rewrite {
     host: Option<Template>,
     method: Option<String>,
     location: Location,
-    /// Whether `pre` reads nothing of the URL, and so is worth remembering.
+    /// Whether `pre` reads no more of the URL than a prefix, and so is worth remembering.
     #[serde(skip)]
     is_repeatable: bool,
 }
@@ -41,6 +41,8 @@ struct Rewrite {
 #[derive(Default)]
 struct Plan {
     path: Option<String>,
+    /// Instead of `path`: so many segments give way to `added`.
+    replaced_segments: Option<u32>,
     stripped: String,
     added: String,
     query: Option<String>,
@@ -143,9 +145,14 @@ impl Rewrite {
             || self.add_prefix.is_some()
     }
 
+    /// Whether the rest of the path stays as it is.
+    fn edits_only_prefix(&self) -> bool {
+        self.path.is_none() && self.regex.is_empty() && !self.merge_slashes
+    }
+
     fn reads_url(&self) -> bool {
         let templates = self.path.iter().chain(&self.add_prefix).map(|path| &path.0);
-        (self.edits_path() && self.path.is_none())
+        (self.path.is_none() && !self.edits_only_prefix())
             || !self.query.is_empty()
             || templates.chain(&self.host).any(Template::uses_url)
             || matches!(&self.location, Location::Rehost(rehost) if rehost.keeps_requested)
@@ -153,7 +160,11 @@ impl Rewrite {
 
     /// None if the request lacks a value that is needed, or its prefix is ambiguous.
     fn plan(&self, request: &Request) -> Option<Plan> {
-        let mut plan = if self.edits_path() { self.plan_path(request)? } else { Plan::default() };
+        let mut plan = match self.edits_path() {
+            true if self.edits_only_prefix() => self.plan_prefix(request)?,
+            true => self.plan_path(request)?,
+            false => Plan::default(),
+        };
         if !self.query.is_empty() {
             plan.query = self.query.apply(request);
         }
@@ -176,9 +187,7 @@ impl Rewrite {
         if self.merge_slashes {
             rest = path::merge_slashes(&rest).into();
         }
-        let mut added =
-            self.add_prefix.as_ref().map_or(Some(String::new()), |it| it.render(request))?;
-        added.truncate(added.trim_end_matches('/').len());
+        let added = self.added_prefix(request)?;
         // `/api` becomes `/v2`, and only `/api/` becomes `/v2/`.
         let is_bare = !added.is_empty() && stripped == whole && rest == "/";
         let path = Some(if is_bare { added.clone() } else { [&*added, &*rest].concat() });
@@ -187,7 +196,28 @@ impl Rewrite {
         Some(Plan { path, stripped, added, ..Plan::default() })
     }
 
+    fn plan_prefix(&self, request: &Request) -> Option<Plan> {
+        let mut plan = Plan { replaced_segments: Some(0), ..Plan::default() };
+        if let Some(prefix) = &self.strip_prefix {
+            let found = request.path_prefix(prefix.segments());
+            if !prefix.split(&found)?.0.is_empty() {
+                (plan.replaced_segments, plan.stripped) = (Some(prefix.segments()), found);
+            }
+        }
+        Some(Plan { added: self.added_prefix(request)?, ..plan })
+    }
+
+    fn added_prefix(&self, request: &Request) -> Option<String> {
+        let mut added =
+            self.add_prefix.as_ref().map_or(Some(String::new()), |it| it.render(request))?;
+        added.truncate(added.trim_end_matches('/').len());
+        Some(added)
+    }
+
     fn apply(&self, plan: Plan, request: &mut Request) -> Result<()> {
+        if let Some(segments) = plan.replaced_segments {
+            request.replace_path_prefix(segments, &plan.added)?;
+        }
         if let Some(path) = &plan.path {
             request.set_path(path)?;
         }

@@ -32,6 +32,15 @@ impl TryFrom<String> for Prefix {
 }
 
 impl Prefix {
+    /// How many segments it can take at most.
+    pub fn segments(&self) -> u32 {
+        let count = match self {
+            Self::Count(count) => *count,
+            Self::Literal(names) => names.len(),
+        };
+        count.try_into().unwrap_or(u32::MAX)
+    }
+
     /// Cuts a path after the prefix, counting segments as the router does when it rescues
     /// `//api/x` or `/api;v=1/x`. None if there is no telling where the prefix ends.
     pub fn split<'a>(&self, path: &'a str) -> Option<(&'a str, &'a str)> {

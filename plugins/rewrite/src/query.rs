@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
@@ -11,11 +12,43 @@ use crate::regex::Substitution;
 #[serde(default)]
 pub struct QueryEdits {
     rename: IndexMap<String, String>,
-    remove: Vec<String>,
+    remove: Names,
     rewrite: IndexMap<String, Vec<Substitution>>,
     replace: IndexMap<String, Template>,
     set: IndexMap<String, Template>,
     add: IndexMap<String, Vec<Template>>,
+}
+
+/// Names by their stems, so that a long list costs no more than a short one.
+#[derive(Default, Deserialize)]
+#[serde(from = "Vec<String>")]
+struct Names(BTreeMap<Vec<u8>, Vec<String>>);
+
+impl From<Vec<String>> for Names {
+    fn from(names: Vec<String>) -> Self {
+        let mut by_stem = Self::default();
+        for name in names {
+            by_stem.0.entry(stem(name.as_bytes())).or_default().push(name);
+        }
+        by_stem
+    }
+}
+
+impl Names {
+    fn could_include(&self, param: &Param) -> bool {
+        let has = |sent: &[u8]| {
+            self.0.get(&stem(sent)).is_some_and(|names| names.iter().any(|it| param.could_be(it)))
+        };
+        let mut later = param.text.split(';').filter(|piece| piece.len() < param.text.len());
+        !self.0.is_empty() && (has(&param.name) || later.any(|it| has(&Param::parse(it).name)))
+    }
+}
+
+/// What all the names that a server could take for one another have in common.
+fn stem(name: &[u8]) -> Vec<u8> {
+    let start = name.iter().take_while(|byte| **byte != b'[');
+    let letters = start.filter(|byte| byte.is_ascii_alphanumeric() || !byte.is_ascii());
+    letters.map(u8::to_ascii_lowercase).collect()
 }
 
 /// `NAME=VALUE` as it is spelled, with the name decoded.
@@ -57,7 +90,7 @@ impl<'a> Param<'a> {
 
 impl QueryEdits {
     pub fn is_empty(&self) -> bool {
-        self.remove.is_empty()
+        self.remove.0.is_empty()
             && self.replace.is_empty()
             && self.rename.len() + self.rewrite.len() + self.set.len() + self.add.len() == 0
     }
@@ -74,7 +107,7 @@ impl QueryEdits {
                 *param = Param::new(to, param.value());
             }
         }
-        params.retain(|param| !self.remove.iter().any(|name| param.could_be(name)));
+        params.retain(|param| !self.remove.could_include(param));
         for (name, rules) in &self.rewrite {
             for param in params.iter_mut().filter(|param| param.is(name)) {
                 let old = url::decode_query(param.value().unwrap_or_default());

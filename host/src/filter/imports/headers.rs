@@ -32,7 +32,10 @@ impl Host for Guest {
             (side, false) => self.note_read(|| Some(Read::Headers(side))),
             (_, true) => self.task.record(Recorder::give_up),
         }
-        self.read_section(section, entries)
+        match section {
+            Section::Request => self.read(|exchange| entries(exchange.request.lines())),
+            _ => self.read_section(section, |lines| entries(lines)),
+        }
     }
 
     fn set(&mut self, section: Section, name: String, value: Vec<u8>) -> Result<(), Problem> {
@@ -112,13 +115,22 @@ impl Guest {
     }
 
     pub(super) fn first_value(&self, section: Section, name: &str) -> Option<Vec<u8>> {
-        self.read_section(section, |lines| lines.get(name).map(|value| value.as_bytes().to_vec()))
+        let (name, copy) = (self.names.readable(name)?, |it: &HeaderValue| it.as_bytes().to_vec());
+        match section {
+            Section::Request => self.read(|exchange| exchange.request.header(&name).map(copy)),
+            _ => self.read_section(section, |lines| lines.get(&name).map(copy)),
+        }
     }
 
     pub(super) fn all_values(&self, section: Section, name: &str) -> Vec<Vec<u8>> {
-        self.read_section(section, |lines| {
-            lines.get_all(name).iter().map(|value| value.as_bytes().to_vec()).collect()
-        })
+        let Some(name) = self.names.readable(name) else { return Vec::new() };
+        let copy = |value: &HeaderValue| value.as_bytes().to_vec();
+        match section {
+            Section::Request => self.read(|it| it.request.values(&name).map(copy).collect()),
+            _ => {
+                self.read_section(section, |lines| lines.get_all(&name).iter().map(copy).collect())
+            }
+        }
     }
 
     pub(super) fn parse_line(&self, name: &str, value: &[u8]) -> Result<Line, Problem> {

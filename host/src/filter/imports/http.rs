@@ -7,7 +7,7 @@ use crate::{
     filter::{
         contract::{Problem, request, response},
         guest::Guest,
-        record::{Change, Read},
+        record::{Change, Read, TargetEdit, split_path},
     },
     router,
 };
@@ -42,10 +42,19 @@ impl request::Host for Guest {
 
     fn set_path(&mut self, path: String) -> Result<(), Problem> {
         self.edit(Side::Request, |edit| {
-            if path.contains('?') {
-                return Err(Problem::invalid("a path has no `?`"));
-            }
-            edit.make(Change::SetPath(path))
+            edit.make(Change::EditTarget(TargetEdit::Path(without_query(path)?)))
+        })
+    }
+
+    fn path_prefix(&mut self, segments: u32) -> String {
+        self.ask(Read::PathPrefix(segments), |exchange| {
+            split_path(exchange.request.target.path(), segments).0.to_owned()
+        })
+    }
+
+    fn replace_path_prefix(&mut self, segments: u32, prefix: String) -> Result<(), Problem> {
+        self.edit(Side::Request, |edit| {
+            edit.make(Change::EditTarget(TargetEdit::PathPrefix(segments, without_query(prefix)?)))
         })
     }
 
@@ -54,7 +63,7 @@ impl request::Host for Guest {
     }
 
     fn set_query(&mut self, query: Option<String>) -> Result<(), Problem> {
-        self.edit(Side::Request, |edit| edit.make(Change::SetQuery(query)))
+        self.edit(Side::Request, |edit| edit.make(Change::EditTarget(TargetEdit::Query(query))))
     }
 
     fn set_upstream(&mut self, name: String) -> Result<(), Problem> {
@@ -62,6 +71,10 @@ impl request::Host for Guest {
             edit.make(Change::SetUpstream(edit.grants.upstream(&name)?.0.clone()))
         })
     }
+}
+
+fn without_query(path: String) -> Result<String, Problem> {
+    if path.contains('?') { Err(Problem::invalid("a path has no `?`")) } else { Ok(path) }
 }
 
 pub fn parse_target(target: String) -> Result<PathAndQuery, Problem> {

@@ -4,38 +4,49 @@ use std::cell::RefCell;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use crate::{exchange::headers, filter::contract::Problem};
+use crate::{
+    exchange::headers::{self, Extent},
+    filter::contract::Problem,
+};
 
 pub type Line = (HeaderName, HeaderValue);
 
-/// The first few names that an instance has edited. A filter edits the same ones each time, and
+/// The first few names that an instance has used. A filter uses the same ones each time, and
 /// parsing one allocates.
 #[derive(Default)]
-pub struct Names(RefCell<Vec<HeaderName>>);
+pub struct Names(RefCell<Vec<(Box<str>, HeaderName)>>);
 
 impl Names {
-    const MAX_COUNT: usize = 12;
+    const MAX_COUNT: usize = 16;
     const MAX_LENGTH: usize = 64;
 
-    pub(super) fn editable(&self, name: &str) -> Result<HeaderName, Problem> {
+    /// None if it is malformed.
+    pub(super) fn readable(&self, name: &str) -> Option<HeaderName> {
         let mut known = self.0.borrow_mut();
-        if let Some(parsed) = known.iter().find(|it| it.as_str() == name) {
-            return Ok(parsed.clone());
+        if let Some((_, parsed)) = known.iter().find(|(text, _)| **text == *name) {
+            return Some(parsed.clone());
         }
-        let parsed = editable_name(name)?;
-        if known.len() < Self::MAX_COUNT
-            && name.len() <= Self::MAX_LENGTH
-            && parsed.as_str() == name
-        {
-            known.push(parsed.clone());
+        let parsed = HeaderName::try_from(name).ok()?;
+        if known.len() < Self::MAX_COUNT && name.len() <= Self::MAX_LENGTH {
+            known.push((name.into(), parsed.clone()));
         }
-        Ok(parsed)
+        Some(parsed)
+    }
+
+    pub(super) fn editable(&self, name: &str) -> Result<HeaderName, Problem> {
+        let name = self.readable(name).map_or_else(|| parse_name(name), Ok)?;
+        if headers::is_gateway_owned(&name) {
+            return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
+        }
+        Ok(name)
     }
 }
 
-pub fn entries(lines: &HeaderMap) -> Vec<(String, Vec<u8>)> {
+pub fn entries<'a>(
+    lines: impl IntoIterator<Item = (&'a HeaderName, &'a HeaderValue)>,
+) -> Vec<(String, Vec<u8>)> {
     lines
-        .iter()
+        .into_iter()
         .map(|(name, value)| (name.as_str().to_owned(), value.as_bytes().to_vec()))
         .collect()
 }
@@ -47,25 +58,25 @@ pub fn add_within(
     replace: bool,
     max_size: usize,
 ) -> Result<(), Problem> {
-    check_room(lines, &name, &value, replace, max_size)?;
+    check_room(lines, Extent::default(), &name, &value, replace, max_size)?;
     put_line(lines, name, value, replace)
 }
 
+/// `beside` is what the head has apart from `lines`.
 pub fn check_room(
     lines: &HeaderMap,
+    beside: Extent,
     name: &HeaderName,
     value: &HeaderValue,
     replace: bool,
     max_size: usize,
 ) -> Result<(), Problem> {
     let kept = lines.iter().filter(|(other, _)| !replace || *other != name);
-    let (count, size) = kept
-        .fold((1, headers::line_size(name, value)), |(count, size), (name, value)| {
-            (count + 1, size + headers::line_size(name, value))
-        });
+    let line = |(name, value)| Extent { lines: 1, bytes: headers::line_size(name, value) };
+    let extent = kept.map(line).fold(beside + line((name, value)), |sum, line| sum + line);
     // The forwarding headers may have taken a client's head past the limit already.
     let grows = || !replace || lines.get(name).is_none_or(|old| old.len() < value.len());
-    if (count > headers::MAX_FIELDS || size > max_size) && grows() {
+    if !extent.fits(max_size) && grows() {
         return Err(too_large());
     }
     Ok(())
@@ -87,14 +98,6 @@ pub fn put_line(
 
 fn too_large() -> Problem {
     Problem::limit("the headers would pass limits.max_header_size, or 1024 lines")
-}
-
-pub fn editable_name(name: &str) -> Result<HeaderName, Problem> {
-    let name = parse_name(name)?;
-    if headers::is_gateway_owned(&name) {
-        return Err(Problem::denied(format_args!("the gateway owns the header `{name}`")));
-    }
-    Ok(name)
 }
 
 pub fn parse_name(name: &str) -> Result<HeaderName, Problem> {

@@ -71,6 +71,7 @@ fn parse_head(request: &OutboundRequest, max_size: usize) -> Result<RequestHead,
         host: None,
         accepts_trailers: false,
         wants_websocket: false,
+        forwarding: None,
     };
     for (name, value) in &request.headers {
         let name: HeaderName = parse_name(name)?;

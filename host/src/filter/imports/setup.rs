@@ -4,7 +4,6 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use sha2::{Digest, Sha256};
 
-use super::lines::editable_name;
 use crate::{
     config,
     filter::{
@@ -22,7 +21,7 @@ const MAX_TEXT_BYTES: usize = 1024;
 impl setup::Host for Guest {
     fn reserve_header(&mut self, name: String) -> Result<(), Problem> {
         let reserved = &mut self.task.declaration()?.reserved_headers;
-        add(reserved, editable_name(&name)?, "reserve", "headers")
+        add(reserved, self.names.editable(&name)?, "reserve", "headers")
     }
 
     fn watch_upstream(&mut self, name: String) -> Result<(), Problem> {

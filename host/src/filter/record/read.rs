@@ -2,8 +2,9 @@
 
 use std::net::IpAddr;
 
-use http::{HeaderMap, HeaderName};
+use http::HeaderName;
 
+use super::target::split_path;
 use crate::exchange::{Exchange, Side};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -12,6 +13,8 @@ pub enum Read {
     Scheme,
     Host,
     Path,
+    /// Of so many segments.
+    PathPrefix(u32),
     Query,
     Status,
     /// The first value.
@@ -39,23 +42,28 @@ impl Read {
     pub fn answer(&self, exchange: &Exchange, out: &mut Vec<u8>) {
         let Exchange { arrival, request, .. } = exchange;
         let tls = || arrival.connection.tls.as_ref();
+        let response = || exchange.response.as_ref().map(|response| &response.headers);
         let mut answer = Answer(out);
         match self {
             Self::Method => answer.put(request.method.as_str()),
             Self::Scheme => answer.put(arrival.scheme()),
             Self::Host => answer.put(&arrival.host),
             Self::Path => answer.put(request.target.path()),
+            Self::PathPrefix(count) => answer.put(split_path(request.target.path(), *count).0),
             Self::Query => answer.put_all(request.target.query()),
             Self::Status => answer.put_all(exchange.response.as_ref().map(|it| it.status.as_str())),
-            Self::Header(side, name) => {
-                answer.put_all(headers(exchange, *side).and_then(|lines| lines.get(name)));
+            Self::Header(Side::Request, name) => answer.put_all(request.header(name)),
+            Self::HeaderValues(Side::Request, name) => answer.put_all(request.values(name)),
+            Self::Headers(Side::Request) => answer.put_pairs(request.lines()),
+            Self::Header(Side::Response, name) => {
+                answer.put_all(response().and_then(|lines| lines.get(name)));
             }
-            Self::HeaderValues(side, name) => {
-                if let Some(lines) = headers(exchange, *side) {
+            Self::HeaderValues(Side::Response, name) => {
+                if let Some(lines) = response() {
                     answer.put_all(lines.get_all(name));
                 }
             }
-            Self::Headers(side) => answer.put_pairs(headers(exchange, *side).into_iter().flatten()),
+            Self::Headers(Side::Response) => answer.put_pairs(response().into_iter().flatten()),
             Self::Attribute(name) => answer.put_all(exchange.attributes.get(name)),
             Self::Attributes => answer.put_pairs(exchange.attributes.entries()),
             Self::RouteName => answer.put_all(exchange.route.as_deref()),
@@ -95,13 +103,6 @@ impl Read {
             Self::Attribute(name) | Self::Capture(name) => name.len(),
             _ => 0,
         }
-    }
-}
-
-fn headers(exchange: &Exchange, side: Side) -> Option<&HeaderMap> {
-    match side {
-        Side::Request => Some(&exchange.request.headers),
-        Side::Response => exchange.response.as_ref().map(|response| &response.headers),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Change, Read, Record};
+use super::{Change, Read, Record, TargetEdit};
 use crate::exchange::{Exchange, Side, headers};
 
 const MAX_STEPS: usize = 256;
@@ -109,8 +109,8 @@ fn effect_of_one(change: &Change, read: &Read) -> Effect {
     use Change::*;
     match (change, read) {
         (SetMethod(_), Read::Method)
-        | (SetPath(_), Read::Path)
-        | (SetQuery(_), Read::Query)
+        | (EditTarget(TargetEdit::Path(_)), Read::Path | Read::PathPrefix(_))
+        | (EditTarget(TargetEdit::Query(_)), Read::Query)
         | (Reply(_) | SetStatus(_), Read::Status)
         | (
             Reply(_),
@@ -123,7 +123,10 @@ fn effect_of_one(change: &Change, read: &Read) -> Effect {
         {
             Effect::Decided
         }
-        (SetAttribute(..) | RemoveAttribute(_), Read::Attributes) => Effect::Mixed,
+        (SetAttribute(..) | RemoveAttribute(_), Read::Attributes)
+        | (EditTarget(TargetEdit::PathPrefix(..)), Read::Path | Read::PathPrefix(_)) => {
+            Effect::Mixed
+        }
         (SetHeader(side, name, _) | AppendHeader(side, name, _) | RemoveHeader(side, name), _) => {
             match read {
                 Read::Headers(its_side) if its_side == side => Effect::Mixed,

@@ -4,6 +4,7 @@
 //! at hand, and looks those answers up by their hash.
 
 use std::{
+    cell::Cell,
     hash::{BuildHasher, Hasher, RandomState},
     hint::black_box,
     sync::LazyLock,
@@ -74,30 +75,28 @@ pub struct Entry {
     answers: Box<[u8]>,
     expires: Option<Instant>,
     size: usize,
-    was_hit: bool,
-    was_hit_since_sweep: bool,
+    was_hit: Cell<bool>,
+    was_hit_since_sweep: Cell<bool>,
 }
 
 impl Table {
     pub fn find(&mut self, owner: Owner, exchange: &Exchange) -> Option<&Entry> {
         let hook = self.hooks.get_mut(&owner)?;
-        let (position, hash) = hook.lists.iter().enumerate().find_map(|(position, list)| {
+        let (position, entry) = hook.lists.iter().enumerate().find_map(|(position, list)| {
             self.answers.clear();
             list.reads.iter().for_each(|read| read.answer(exchange, &mut self.answers));
-            let hash = hash(list.number, &self.answers);
-            let entry = self.entries.get(&hash)?;
+            let entry = self.entries.get(&hash(list.number, &self.answers))?;
             let fits = entry.list == list.number
                 && is_same(&entry.answers, &self.answers)
                 && entry.expires.is_none_or(|time| Instant::now() < time);
-            fits.then_some((position, hash))
+            fits.then_some((position, entry))
         })?;
         if position > 0 {
             hook.lists[..=position].rotate_right(1);
         }
         hook.credit = MAX_CREDIT.min(hook.credit + CREDIT_PER_HIT);
-        let entry = self.entries.get_mut(&hash)?;
-        entry.was_hit = true;
-        entry.was_hit_since_sweep = true;
+        entry.was_hit.set(true);
+        entry.was_hit_since_sweep.set(true);
         Some(entry)
     }
 
@@ -122,7 +121,7 @@ impl Table {
         // An entry that has expired keeps its standing when it is renewed.
         let old = self.entries.remove(&hash);
         self.bytes = self.bytes + size - old.as_ref().map_or(0, |old| old.size);
-        let was_hit = old.is_some_and(|old| old.was_hit);
+        let was_hit = old.is_some_and(|old| old.was_hit.get());
         let entry = Entry {
             room: Room::for_changes(&changes),
             changes: changes.into(),
@@ -130,8 +129,8 @@ impl Table {
             answers: answers.into(),
             expires,
             size,
-            was_hit,
-            was_hit_since_sweep: was_hit,
+            was_hit: was_hit.into(),
+            was_hit_since_sweep: was_hit.into(),
         };
         self.entries.insert(hash, Box::new(entry));
     }
@@ -161,11 +160,12 @@ impl Table {
         let goal = self.bytes.saturating_sub(SWEPT_BYTES);
         let in_order: [&dyn Fn(&Entry) -> bool; 5] = [
             &|entry| {
-                !entry.was_hit && (entry.refuses() || entry.expires.is_some_and(|it| it <= now))
+                !entry.was_hit.get()
+                    && (entry.refuses() || entry.expires.is_some_and(|it| it <= now))
             },
             &|entry| entry.refuses(),
-            &|entry| !entry.was_hit,
-            &|entry| !entry.was_hit_since_sweep,
+            &|entry| !entry.was_hit.get(),
+            &|entry| !entry.was_hit_since_sweep.get(),
             &|_| true,
         ];
         for may_go in in_order {
@@ -177,7 +177,7 @@ impl Table {
                 !goes
             });
         }
-        self.entries.values_mut().for_each(|entry| entry.was_hit_since_sweep = false);
+        self.entries.values().for_each(|entry| entry.was_hit_since_sweep.set(false));
     }
 }
 
@@ -200,6 +200,9 @@ fn hash(list: u64, answers: &[u8]) -> u64 {
 
 /// Looks at every byte, wherever the first difference lies.
 fn is_same(known: &[u8], given: &[u8]) -> bool {
-    known.len() == given.len()
-        && black_box(known.iter().zip(given).fold(0, |bits, (a, b)| bits | (a ^ b))) == 0
+    let ((known_words, known_rest), (words, rest)) = (known.as_chunks(), given.as_chunks());
+    let words =
+        known_words.iter().zip(words).map(|(a, b)| u64::from_ne_bytes(*a) ^ u64::from_ne_bytes(*b));
+    let bytes = known_rest.iter().zip(rest).map(|(a, b)| u64::from(a ^ b));
+    known.len() == given.len() && black_box(words.chain(bytes).fold(0, |all, bits| all | bits)) == 0
 }

@@ -43,9 +43,9 @@ fn arrive(peer: &str, lines: &Lines) -> (String, bool, HeaderMap) {
     let start = Request::builder().header("host", "app.test");
     let request = lines.iter().fold(start, |it, (name, value)| it.header(*name, &value[..]));
     let exchange = intake::admit(connection.into(), request.body(Body::empty()).unwrap(), 1 << 16);
-    let exchange = exchange.lock();
+    let mut exchange = exchange.lock();
     let Arrival { client, https, .. } = exchange.arrival;
-    (client.unwrap().to_string(), https, exchange.request.headers.clone())
+    (client.unwrap().to_string(), https, exchange.request.all_headers().clone())
 }
 
 #[test]

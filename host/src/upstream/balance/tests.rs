@@ -123,6 +123,7 @@ fn hashes_never_change() {
 fn a_cookie_is_found_by_its_whole_name_on_any_line() {
     let lines = ["xid=1; id2=2", "a=b;  id=c=d; id=later"];
     let headers = lines.into_iter().map(|line| (COOKIE, line.parse().unwrap())).collect();
-    let find = |name: &str| hash_request(&HashKey::Cookie(name.into()), &headers, None);
+    let head = RequestHead::new(http::Method::GET, "/".parse().unwrap(), headers);
+    let find = |name: &str| hash_request(&HashKey::Cookie(name.into()), &head, None);
     assert_eq!([find("id"), find("i")], [Some(hash(b"c=d")), None]);
 }

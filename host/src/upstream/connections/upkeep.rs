@@ -41,7 +41,11 @@ impl Connections {
 
     pub fn evict(&self) {
         let (now, is_wanted) = (now(), !self.is_multiplexed.load(Relaxed));
-        self.lent.evict(|connection| is_wanted && connection.is_usable(now));
+        self.lent.evict(|connection| {
+            let is_kept = is_wanted && connection.is_usable(now);
+            connection.shrink(now);
+            is_kept
+        });
         self.pinned.evict();
         self.multiplexers.evict();
         self.quic.iter().for_each(|quic| quic.multiplexers.evict());

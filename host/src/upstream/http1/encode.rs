@@ -15,6 +15,8 @@ pub struct Head<'a> {
     pub host: &'a [u8],
     /// Without `Host` and the hop-by-hop headers.
     pub headers: &'a HeaderMap,
+    /// More of them, already written.
+    pub ready_lines: &'a [u8],
     /// None for a chunked body.
     pub length: Option<u64>,
     pub accepts_trailers: bool,
@@ -45,6 +47,7 @@ pub fn head(out: &mut Vec<u8>, head: &Head) {
             line(out, name.as_str(), value.as_bytes());
         }
     }
+    out.extend_from_slice(head.ready_lines);
     match head.length {
         Some(0) if !says_length => {}
         Some(length) => line(out, "content-length", itoa::Buffer::new().format(length).as_bytes()),

@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderName};
 use http_body::Body as _;
 use tokio::io::AsyncWrite;
 
-use super::encode;
+use super::{broken, encode};
 use crate::exchange::{Body, Failure, FailureKind, describe};
 
 /// Up to this size, copying pieces together costs less than a system call for each.
@@ -83,7 +83,12 @@ impl Sender {
                 Ok(()) if is_waiting => return Poll::Pending,
                 Ok(()) => self.end = self.body.is_none().then_some(End::Sent),
                 Err(error) if is_closed(&error) => self.end = Some(End::ServerClosed),
-                Err(error) => return Poll::Ready(Err(broken(describe(&error)))),
+                Err(error) => {
+                    let reason = describe(&error);
+                    return Poll::Ready(Err(broken(format_args!(
+                        "cannot send the request: {reason}"
+                    ))));
+                }
             }
         }
         Poll::Ready(Ok(self.end.unwrap_or(End::ServerClosed)))
@@ -188,8 +193,4 @@ fn is_closed(error: &io::Error) -> bool {
 
 fn wrong_length() -> Failure {
     FailureKind::BadRequest.because("the request's body is not as long as it says")
-}
-
-fn broken(reason: String) -> Failure {
-    FailureKind::UpstreamBroken.because(format_args!("cannot send the request: {reason}"))
 }

@@ -80,8 +80,16 @@ async fn send_ours(case: Case, stream: &mut DuplexStream) -> Result<End, Failure
     let (mut head, Case { method, headers, length, .. }) = (Vec::new(), &case);
     let (target, afterwards) = (["/base", "/a?b"], Afterwards::KeepAlive);
     let (host, length, accepts_trailers) = (b"a.test", *length, false);
-    let parts =
-        encode::Head { method, target, host, headers, length, accepts_trailers, afterwards };
+    let parts = encode::Head {
+        method,
+        target,
+        host,
+        headers,
+        ready_lines: b"",
+        length,
+        accepts_trailers,
+        afterwards,
+    };
     encode::head(&mut head, &parts);
     let framing = Framing::of(length, headers);
     let mut sender = Sender::new(head, Body::stream(case), framing);
