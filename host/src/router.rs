@@ -205,7 +205,7 @@ impl Router {
     fn first(&self, facts: &Facts, path: &str) -> Option<usize> {
         let mut best = None;
         self.index.candidates(facts, path, &mut |routes| {
-            let fits = |&route: &usize| self.fits(route, facts, path);
+            let fits = |&route: &usize| self.index.decides(route) || self.fits(route, facts, path);
             let earlier = |&route: &usize| best.is_none_or(|best| route < best);
             best = routes.iter().copied().take_while(earlier).find(fits).or(best);
         });

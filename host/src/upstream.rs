@@ -111,8 +111,12 @@ struct Delivery<'a> {
 
 /// The clock that the plain logic in this module is told.
 fn now() -> Duration {
+    on_clock(tokio::time::Instant::now())
+}
+
+fn on_clock(moment: tokio::time::Instant) -> Duration {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    tokio::time::Instant::now().into_std().saturating_duration_since(*START)
+    moment.into_std().saturating_duration_since(*START)
 }
 
 fn stamps(config: &config::Upstream) -> Vec<Stamp> {

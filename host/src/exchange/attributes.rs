@@ -1,8 +1,12 @@
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 /// Named values that the filters of one exchange share. There are few, so a list is fastest.
 #[derive(Debug, Clone, Default)]
-pub struct Attributes(Vec<(Arc<str>, Arc<str>)>);
+pub struct Attributes(SmallVec<[Attribute; 2]>);
+
+type Attribute = (Arc<str>, Arc<str>);
 
 impl Attributes {
     pub const MAX_COUNT: usize = 256;

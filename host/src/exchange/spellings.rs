@@ -2,16 +2,14 @@
 //! trailer. Many servers read either as the header itself.
 
 use http::{HeaderMap, HeaderName, Version};
+use smallvec::SmallVec;
 
 use super::{Body, Exchange, headers};
 
 /// The request's fields that hold only what filters wrote, so that a config may set two spellings
 /// on purpose. The first few take no allocation.
 #[derive(Clone, Default)]
-pub struct Written {
-    first: [Option<Field>; 4],
-    more: Vec<Field>,
-}
+pub struct Written(SmallVec<[Field; 2]>);
 
 #[derive(Clone, PartialEq)]
 struct Field {
@@ -21,20 +19,14 @@ struct Field {
 
 impl Written {
     fn has(&self, name: &HeaderName, is_trailer: bool) -> bool {
-        let mut fields = self.first.iter().flatten().chain(&self.more);
-        fields.any(|field| field.name == name && field.is_trailer == is_trailer)
+        self.0.iter().any(|field| field.name == name && field.is_trailer == is_trailer)
     }
 
     /// Past the cap a field counts as the client's, which errs towards dropping it.
     pub fn note(&mut self, name: &HeaderName, is_trailer: bool) {
         let is_at_risk = is_trailer || name.as_str().bytes().any(|it| matches!(it, b'-' | b'_'));
-        if !is_at_risk || self.more.len() >= headers::MAX_FIELDS || self.has(name, is_trailer) {
-            return;
-        }
-        let field = Field { name: name.clone(), is_trailer };
-        match self.first.iter_mut().find(|slot| slot.is_none()) {
-            Some(slot) => *slot = Some(field),
-            None => self.more.push(field),
+        if is_at_risk && self.0.len() < headers::MAX_FIELDS && !self.has(name, is_trailer) {
+            self.0.push(Field { name: name.clone(), is_trailer });
         }
     }
 

@@ -41,11 +41,14 @@ pub fn admit(
         connection,
     };
     let head = RequestHead::new(parts.method, target, parts.headers);
-    let mut exchange = Exchange::new(arrival, head, body);
+    let shared = Arc::new(Mutex::new(Exchange::new(arrival, head, body)));
+    // In place, since an exchange is large to move.
+    let mut exchange = shared.lock();
     if let Err(failure) = normalise(&mut exchange, &parts.uri, max_header_size) {
         exchange.fail(failure);
     }
-    Arc::new(Mutex::new(exchange))
+    drop(exchange);
+    shared
 }
 
 pub fn origin_form(uri: &Uri) -> PathAndQuery {

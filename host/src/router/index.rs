@@ -32,6 +32,8 @@ pub(super) struct Index {
     hosts: Trie<Trie<Bucket>>,
     /// At most, since routes may share them.
     nodes: usize,
+    /// For each route, whether it fits whenever it is offered.
+    is_decisive: Vec<bool>,
 }
 
 impl Index {
@@ -45,6 +47,7 @@ impl Index {
         let mut index = Self::default();
         for (route, conditions) in routes.iter().enumerate() {
             index.insert(route, conditions, &demand);
+            index.is_decisive.push(is_only_prefixes(conditions));
         }
         index
     }
@@ -83,6 +86,11 @@ impl Index {
         }
     }
 
+    /// Whether offering this route proves that it fits.
+    pub fn decides(&self, route: usize) -> bool {
+        self.is_decisive.get(route) == Some(&true)
+    }
+
     /// Offers lists of routes, each in ascending order.
     pub fn candidates(&self, facts: &Facts, path: &str, offer: &mut impl FnMut(&[usize])) {
         let mut by_path = |paths: &Trie<Bucket>| {
@@ -93,6 +101,15 @@ impl Index {
             None => self.hosts.walk(facts.authority().labels().rev(), &mut by_path),
         }
     }
+}
+
+/// Whether it asks only for one of some paths such as `/api/books/**`.
+fn is_only_prefixes(conditions: &Conditions) -> bool {
+    let is_prefix = |parts: &[Part]| match parts {
+        [start @ .., Part::Many(_)] => start.iter().all(|part| matches!(part, Part::Literal(_))),
+        _ => false,
+    };
+    matches!(&*conditions.all, [Condition::Path(all)] if all.iter().all(|it| is_prefix(&it.parts)))
 }
 
 type ExactField<'a> = (&'a Field, &'a [Box<[u8]>]);

@@ -41,7 +41,8 @@ impl<T: Default> Trie<T> {
         mut segments: impl Iterator<Item = &'a str> + Clone,
         visit: &mut impl FnMut(&T),
     ) {
-        let segment = segments.next();
+        let is_leaf = self.literal.is_empty() && self.wildcard.is_none() && self.end.is_none();
+        let segment = if is_leaf { None } else { segments.next() };
         if let Some(segment) = segment {
             if !self.literal.is_empty()
                 && let Some(child) = self.literal.get(&*decode(segment))

@@ -4,10 +4,12 @@ mod private;
 mod upkeep;
 
 use std::{
+    future::poll_fn,
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
+    task::{Context, Poll},
     time::Instant,
 };
 
@@ -115,7 +117,8 @@ impl Connections {
             return Box::pin(self.send_multiplexed(dispatch)).await;
         }
         let trusts_idle = !dispatch.fresh && !self.doubt.is_raised();
-        let mut lease = match trusts_idle.then(|| self.lease_idle()).flatten() {
+        let idle = poll_fn(|cx| Poll::Ready(trusts_idle.then(|| self.lease_idle(cx)).flatten()));
+        let mut lease = match idle.await {
             Some(lease) => lease,
             None => Box::pin(self.lease(dispatch.fresh)).await?,
         };
@@ -182,10 +185,10 @@ impl Connections {
     }
 
     /// As `lease`, where that takes no wait.
-    fn lease_idle(&self) -> Option<Lease<Box<http1::Connection>>> {
+    fn lease_idle(&self, cx: &mut Context<'_>) -> Option<Lease<Box<http1::Connection>>> {
         let mut lease = self.lent.take_idle()?;
         self.shared.dialer.observer.acquire_time.observe(0.0);
-        lease.item.take_if(|connection| !connection.is_usable(now()));
+        lease.item.take_if(|connection| !connection.claim(cx));
         Some(lease)
     }
 

@@ -44,13 +44,15 @@ pub fn receive(
     if head.status.is_informational() {
         return Err(FailureKind::UpstreamBroken.because("the server switched protocols unasked"));
     }
-    if !headers::strip_hop_by_hop(&mut head.headers) {
-        return Err(
-            FailureKind::UpstreamBroken.because("the response has an unknown transfer coding")
-        );
+    if head.headers.keys().any(|name| name == ALT_SVC || headers::is_hop_by_hop(name)) {
+        if !headers::strip_hop_by_hop(&mut head.headers) {
+            return Err(
+                FailureKind::UpstreamBroken.because("the response has an unknown transfer coding")
+            );
+        }
+        // It names the server's ports, which a client would look for on the gateway.
+        head.headers.remove(ALT_SVC);
     }
-    // It names the server's ports, which a client would look for on the gateway.
-    headers::remove_where(&mut head.headers, |name| name == ALT_SVC);
     if let Some(data) = inbound.take_all() {
         inbound.finish(idle);
         return Ok((head, Body::Arrived(data)));

@@ -21,10 +21,12 @@ use http::{HeaderMap, Method, StatusCode};
 use http_body::Body as _;
 use tokio::{
     task::coop::unconstrained,
-    time::{Sleep, sleep},
+    time::{Instant, Sleep, sleep},
 };
 
-use super::{Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, websocket};
+use super::{
+    Delivery, Outcome, dispatch::Dispatch, download, lifespan::Lifespan, now, on_clock, websocket,
+};
 use crate::{
     exchange::{Failure, FailureKind, Resend, ResponseHead, describe, websocket::Leg},
     pool::Lease,
@@ -43,6 +45,8 @@ pub struct Connection {
     output: Vec<u8>,
     lifespan: Lifespan,
     doubt: Arc<Doubt>,
+    /// When `claim` passed it, until its request starts.
+    claimed_at: Option<Instant>,
     /// Times each response in turn. Putting a timer off is far cheaper than setting a new one.
     alarm: Pin<Box<Sleep>>,
 }
@@ -61,16 +65,24 @@ pub async fn exchange(
     is_last: impl FnOnce(&HeaderMap) -> bool,
 ) -> Outcome {
     let Delivery { upload, timeouts, .. } = dispatch.delivery;
-    let Connection { wire, output, lifespan, doubt, alarm } = lease
+    let Connection { wire, output, lifespan, doubt, claimed_at, alarm } = lease
         .item
         .as_deref_mut()
         .ok_or_else(|| FailureKind::UpstreamBroken.because("there is no connection"))?;
     let idle_since = lifespan.idle_since();
     let was_idle = lifespan.wake();
     let (mut sender, is_head) = begin(mem::take(output), dispatch, keep_alive);
-    let answered = poll_fn(|cx| wire.poll_head(cx, &mut sender, is_head, was_idle));
+    let mut is_listening = claimed_at.is_some();
+    let started = claimed_at.take().unwrap_or_else(Instant::now);
+    let answered = poll_fn(|cx| {
+        wire.send_some(cx, &mut sender, was_idle)?;
+        if mem::take(&mut is_listening) {
+            return Poll::Pending;
+        }
+        wire.poll_head(cx, &sender, is_head, was_idle)
+    });
     let decode::Head { status, headers, body, keeps_alive } =
-        match upload.guard_with(alarm.as_mut(), answered, *timeouts).await {
+        match upload.guard_with(alarm.as_mut(), started, answered, *timeouts).await {
             Ok(head) => head,
             Err(failure) => {
                 if failure.kind == FailureKind::UpstreamBroken {
@@ -117,27 +129,39 @@ fn begin(mut output: Vec<u8>, dispatch: &Dispatch, keep_alive: bool) -> (Sender,
     (Sender::new(output, body, framing), is_head)
 }
 
+/// The server may have closed the connection for being idle, just as the request left.
+fn unanswered(failure: Failure, sender: &Sender, was_idle: bool) -> Failure {
+    match failure.kind {
+        FailureKind::UpstreamBroken => failure
+            .with_resend(if sender.has_begun { Resend::IfIdempotent } else { Resend::Safe })
+            .on_stale_connection(was_idle),
+        _ => failure,
+    }
+}
+
 impl Wire {
-    /// Sends and listens at once, since a server may answer before it has read all.
-    fn poll_head(
+    /// Sends what it can, and leaves the rest for later: a server may answer before it has read all.
+    fn send_some(
         &mut self,
         cx: &mut Context<'_>,
         sender: &mut Sender,
-        is_head: bool,
         was_idle: bool,
-    ) -> Poll<Result<decode::Head, Failure>> {
-        // The server may have closed it for being idle, just as the request left.
-        let unanswered = |failure: Failure, sender: &Sender| match failure.kind {
-            FailureKind::UpstreamBroken => failure
-                .with_resend(if sender.has_begun { Resend::IfIdempotent } else { Resend::Safe })
-                .on_stale_connection(was_idle),
-            _ => failure,
-        };
+    ) -> Result<(), Failure> {
         if sender.end().is_none()
             && let Poll::Ready(Err(failure)) = sender.poll_send(cx, &mut self.stream)
         {
-            return Poll::Ready(Err(unanswered(failure, sender)));
+            return Err(unanswered(failure, sender, was_idle));
         }
+        Ok(())
+    }
+
+    fn poll_head(
+        &mut self,
+        cx: &mut Context<'_>,
+        sender: &Sender,
+        is_head: bool,
+        was_idle: bool,
+    ) -> Poll<Result<decode::Head, Failure>> {
         loop {
             let failure = match ready!(self.input.poll_fill(cx, &mut self.stream)) {
                 Ok(0) => broken("the server closed the connection without a response"),
@@ -148,7 +172,7 @@ impl Wire {
                     Err(error) => return Poll::Ready(Err(error.into())),
                 },
             };
-            return Poll::Ready(Err(unanswered(failure, sender)));
+            return Poll::Ready(Err(unanswered(failure, sender, was_idle)));
         }
     }
 
@@ -159,12 +183,11 @@ impl Wire {
 
     /// Whether the server has neither closed nor sent anything unasked. The runtime knows without
     /// a system call.
-    fn is_silent(&mut self) -> bool {
-        let mut unheard = Context::from_waker(Waker::noop());
+    fn is_silent(&mut self, cx: &mut Context<'_>) -> bool {
         // A task that has used up its budget would hear silence from every connection.
         let mut anything =
             unconstrained(poll_fn(|cx| receive::poll_anything(cx, &mut self.stream)));
-        self.input.bytes.is_empty() && Pin::new(&mut anything).poll(&mut unheard).is_pending()
+        self.input.bytes.is_empty() && Pin::new(&mut anything).poll(cx).is_pending()
     }
 }
 
@@ -180,15 +203,28 @@ impl Connection {
             output: Vec::new(),
             lifespan,
             doubt,
+            claimed_at: None,
             alarm: Box::pin(sleep(Duration::ZERO)),
         })
     }
 
     pub fn is_usable(&mut self, now: Duration) -> bool {
+        self.check(&mut Context::from_waker(Waker::noop()), now)
+    }
+
+    /// As `is_usable`, for a request that leaves before the task next waits. The check then
+    /// stands for its first attempt to read the answer, and starts its clock.
+    pub fn claim(&mut self, cx: &mut Context<'_>) -> bool {
+        let moment = Instant::now();
+        self.claimed_at = Some(moment);
+        self.check(cx, on_clock(moment))
+    }
+
+    fn check(&mut self, cx: &mut Context<'_>, now: Duration) -> bool {
         if self.lifespan.is_over(now) {
             return false;
         }
-        let is_silent = self.wire.is_silent();
+        let is_silent = self.wire.is_silent(cx);
         if !is_silent {
             self.doubt.note_spoiled(self.lifespan.idle_since(), now);
         }

@@ -133,17 +133,18 @@ impl Upload {
         response: impl Future<Output = Result<T, Failure>>,
         timeouts: Timeouts,
     ) -> Result<T, Failure> {
-        self.guard_with(pin!(sleep(timeouts.response)), pin!(response), timeouts).await
+        let alarm = pin!(sleep(timeouts.response));
+        self.guard_with(alarm, Instant::now(), pin!(response), timeouts).await
     }
 
     /// The same, with a timer that is only put off.
     pub async fn guard_with<T>(
         &self,
         mut alarm: Pin<&mut Sleep>,
+        started: Instant,
         mut response: impl Future<Output = Result<T, Failure>> + Unpin,
         timeouts: Timeouts,
     ) -> Result<T, Failure> {
-        let started = Instant::now();
         let mut now = started;
         loop {
             let (moved_at, ended, waiting_for_source) = self

@@ -72,7 +72,8 @@ fn arrive(
         client: peer,
         forwarded_for: Vec::new(),
     };
-    proxy::forwarded::apply(&mut arrival, &mut lines);
+    let apart = proxy::forwarded::apply(&mut arrival, &mut lines);
+    lines.extend(apart.iter().flat_map(|forwarding| forwarding.lines.clone()));
     (arrival.client, arrival.https, lines)
 }
 
@@ -107,6 +108,7 @@ mod proxy {
 
 #[path = "../../../host/src/exchange"]
 mod exchange {
+    mod forwarding;
     pub mod headers;
 
     use std::{
@@ -114,7 +116,8 @@ mod exchange {
         sync::{Arc, OnceLock},
     };
 
-    use http::{HeaderName, HeaderValue};
+    pub use forwarding::Forwarding;
+    use http::HeaderValue;
 
     pub struct Entrance {
         pub trusted_proxies: Vec<IpAddr>,
@@ -130,7 +133,7 @@ mod exchange {
     pub struct Connection {
         pub entrance: Entrance,
         pub peer: Option<IpAddr>,
-        pub forwarding: OnceLock<(HeaderValue, Vec<(HeaderName, HeaderValue)>)>,
+        pub forwarding: OnceLock<Arc<Forwarding>>,
     }
 
     pub struct Arrival {

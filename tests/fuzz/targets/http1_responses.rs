@@ -4,6 +4,10 @@
 
 #[path = "../../../host/src/upstream/http1/decode.rs"]
 mod decode;
+#[path = "../../../host/src/exchange"]
+mod exchange {
+    pub mod headers;
+}
 
 use bytes::BytesMut;
 use decode::Piece;

@@ -7,8 +7,8 @@ use std::mem::MaybeUninit;
 use bytes::{Buf, Bytes, BytesMut};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
-/// Header lines in a head, or in trailers.
-pub const MAX_FIELDS: usize = 1024;
+use crate::exchange::headers::MAX_FIELDS;
+
 /// Beyond this, HTTP libraries give lengths meanings of their own.
 const MAX_LENGTH: u64 = i64::MAX as u64;
 /// With its extensions, which are skipped.
@@ -175,7 +175,7 @@ impl Framing {
             let last = items.next_back().unwrap_or_default();
             self.is_chunked = Some(last.eq_ignore_ascii_case(b"chunked"));
         } else if name == header::CONNECTION {
-            if value.eq_ignore_ascii_case(b"keep-alive") {
+            if matches!(value, b"keep-alive" | b"Keep-Alive") {
                 self.says_keep_alive = true;
                 return false;
             }
