@@ -17,6 +17,7 @@ mod examples;
 mod explain;
 mod filters;
 mod forward_auth;
+mod forwarding;
 mod go;
 mod grpc;
 mod headers;

@@ -7,6 +7,7 @@ mod health;
 mod http2;
 mod pool;
 mod retry;
+mod reuse;
 mod route_policy;
 mod settings;
 

@@ -119,11 +119,14 @@ async fn the_traffic_filters_agree() {
         ),
         ("respond", "status: 202, headers: { x-a: '{header.x-a}' }, body: '{request.method}'"),
         ("rewrite", "path: /fixed, method: PUT, host: inner, location: true"),
+        ("rewrite", "strip_prefix: 1, location: true"),
+        ("rewrite", "strip_prefix: /other, add_prefix: '/v/{request.method}'"),
     ] {
         assert!(compare(plugin, settings, &choices).await > 0, "{plugin}");
     }
     for (plugin, settings) in [
-        ("rewrite", "strip_prefix: 1"),
+        ("rewrite", "strip_prefix: 2"),
+        ("rewrite", "merge_slashes: true"),
         ("respond", "body: '{request.path}'"),
         ("rate-limit", "requests: 50, per: 100d"),
         ("forward-auth", "upstream: other"),
@@ -131,6 +134,32 @@ async fn the_traffic_filters_agree() {
     ] {
         assert_eq!(compare(plugin, settings, &choices).await, 0, "{plugin}");
     }
+}
+
+#[tokio::test]
+async fn a_remembered_prefix_is_replaced_in_any_path_that_has_room() {
+    let backend = Backend::echo().await;
+    let yaml = "runtime: { workers: 1 }
+admin: { bind: '127.0.0.1:0' }
+limits: { max_header_size: 4KiB }
+routes: [{ to: $backend, filters: [rewrite: { strip_prefix: /api, add_prefix: $added }] }]";
+    let added = format!("/{}", "v".repeat(1000));
+    let gateway = Setup::new(yaml).set("backend", &backend).set("added", &added).start().await;
+    for (sent, rest) in [
+        ("/api/1", "/1"),
+        ("/api/2", "/2"),
+        ("/api", ""),
+        ("/api/", "/"),
+        ("/api//a%2Fb/?q=/api", "//a%2Fb/?q=/api"),
+        ("/apis/1", "/apis/1"),
+        ("//api;v=1/1", "/1"),
+        ("/", "/"),
+    ] {
+        gateway.get(sent).await.assert_status(200);
+        assert_eq!(backend.last().target, format!("{added}{rest}"), "{sent}");
+    }
+    assert_eq!(hits(&gateway, "rewrite").await, 3);
+    gateway.get(&format!("/api/{}", "a".repeat(3200))).await.assert_status(414);
 }
 
 #[tokio::test]

@@ -82,6 +82,8 @@ fn query_edits_leave_the_other_parameters_as_spelled() {
     ];
     assert_targets(settings, &cases);
     assert_targets(r#"{"query": {"remove": "a"}}"#, &[("/?a=1&a", "/"), ("/?", "/?")]);
+    let spellings = [("/?x.Y=1&%78_y[]=2&b=1;x_y=3&xy=4&t[a]=5&t[b]=6", "/?xy=4&t[b]=6")];
+    assert_targets(r#"{"query": {"remove": ["x_y", "t[a]"]}}"#, &spellings);
 }
 
 #[test]

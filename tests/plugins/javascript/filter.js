@@ -56,7 +56,8 @@ const actions = {
   },
 
   edit(request) {
-    Object.assign(request, { method: "PUT", path: "/edited", query: undefined });
+    Object.assign(request, { method: "PUT", path: "/edit/old", query: undefined });
+    request.replacePathPrefix(2, `${request.pathPrefix(1)}ed`);
     request.setHost("inner.test");
     request.headers.delete("x-gone");
     request.headers.append("x-many", 2);

@@ -153,7 +153,8 @@ class Probe(Filter):
         return as_json(seen)
 
     def do_edit(self, request):
-        request.method, request.path, request.query = "PUT", "/edited", None
+        request.method, request.path, request.query = "PUT", "/edit/old", None
+        request.replace_path_prefix(2, f"{request.path_prefix(1)}ed")
         request.set_host("inner.test")
         del request.headers["x-gone"]
         request.headers.append("x-many", 2)

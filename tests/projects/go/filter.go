@@ -76,7 +76,8 @@ func (p *Probe) Pre(r *witgate.Request) error {
 			r.Failure() == nil, client.Address(), client.Listener(), client.Protocol(),
 			client.ServerName() == "", client.Certificate() == nil)
 	case "edit":
-		return report(r, r.SetMethod("PUT"), r.SetPath("/new"), r.SetQuery("b=2"), r.SetHost("inner"),
+		return report(r, r.SetMethod("PUT"), r.SetPath("/n/old"),
+			r.ReplacePathPrefix(2, r.PathPrefix(1)+"ew"), r.SetQuery("b=2"), r.SetHost("inner"),
 			r.SetPath("relative"), r.SetUpstream("ungranted"), r.Reply(witgate.Reply{Status: 65536 + 200}))
 	case "headers":
 		return report(r, headers.Values("x-many"), notes(headers.Lookup("x-vouched")),

@@ -16,7 +16,7 @@ cases:
   - name: the request is edited
     settings: { do: edit }
     expect:
-      attributes: { notes: ok ok ok ok invalid denied invalid }
+      attributes: { notes: ok ok ok ok ok invalid denied invalid }
       forwarded: { method: PUT, path: /new?b=2, headers: { host: inner } }
 
   - name: headers
