@@ -85,7 +85,7 @@ pub async fn exchange(
         match upload.guard_with(alarm.as_mut(), started, answered, *timeouts).await {
             Ok(head) => head,
             Err(failure) => {
-                if failure.kind == FailureKind::UpstreamBroken {
+                if failure.kind == FailureKind::UpstreamBroken && !failure.provoked {
                     doubt.note_spoiled(idle_since, now());
                 }
                 return Err(failure);

@@ -20,6 +20,7 @@ impl Connections {
         };
         let mut private = Self::new(self.peer.clone(), self.shared.clone(), settings);
         private.is_private = true;
+        private.doubt = self.doubt.clone();
         if self.shared.config.protocol.is_none() && matches!(alpn, Alpn::Http1) {
             private.alpn = alpn;
             let _ = private.negotiated.set(());

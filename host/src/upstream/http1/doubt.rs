@@ -12,15 +12,17 @@ use std::{
 const SETTLE: Duration = Duration::from_millis(5);
 /// A later close is a server's own idle timeout, and says nothing of its responses.
 const SOON: Duration = Duration::from_millis(100);
-const CHECKS_AT_START: u32 = 16;
-const CHECKS_AFTER_FAULT: u32 = 256;
+/// At the start, and for each fault. A server that spoils more than one connection in 17 so stays
+/// in doubt, and a rare fault costs little.
+const CHECKS: u32 = 16;
+const MAX_CHECKS: u32 = 256;
 
 /// How many connections must still settle and be found sound.
 pub struct Doubt(AtomicU32);
 
 impl Default for Doubt {
     fn default() -> Self {
-        Self(CHECKS_AT_START.into())
+        Self(CHECKS.into())
     }
 }
 
@@ -36,7 +38,8 @@ impl Doubt {
     /// A connection has turned out closed, or to hold bytes that nobody asked for.
     pub fn note_spoiled(&self, idle_since: Option<Duration>, now: Duration) {
         if idle_since.is_some_and(|since| now < since + SOON) {
-            self.0.store(CHECKS_AFTER_FAULT, Relaxed);
+            let _ =
+                self.0.fetch_update(Relaxed, Relaxed, |left| Some(MAX_CHECKS.min(left + CHECKS)));
         }
     }
 }
@@ -61,6 +64,8 @@ mod tests {
         doubt.note_spoiled(None, at(0));
         assert_eq!(checks_left(&doubt), 0);
         doubt.note_spoiled(Some(at(1000)), at(1099));
+        assert_eq!(checks_left(&doubt), 16);
+        (0..100).for_each(|_| doubt.note_spoiled(Some(at(0)), at(0)));
         assert_eq!(checks_left(&doubt), 256);
     }
 }
