@@ -48,9 +48,12 @@ impl RequestHead {
         self.headers.get(name).or_else(|| self.forwarding_value(name))
     }
 
-    pub fn values(&self, name: &HeaderName) -> impl Iterator<Item = &HeaderValue> {
-        let mut values = self.headers.get_all(name).into_iter();
-        values.next().or_else(|| self.forwarding_value(name)).into_iter().chain(values)
+    pub fn each_value(&self, name: &HeaderName, mut visit: impl FnMut(&HeaderValue)) {
+        match self.headers.get(name) {
+            Some(only) if self.headers.len() == self.headers.keys_len() => visit(only),
+            Some(_) => self.headers.get_all(name).iter().for_each(visit),
+            None => self.forwarding_value(name).into_iter().for_each(visit),
+        }
     }
 
     pub fn lines(&self) -> impl Iterator<Item = (&HeaderName, &HeaderValue)> {

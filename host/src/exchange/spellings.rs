@@ -32,9 +32,10 @@ impl Written {
 
     /// Drops the client's lines in the other spellings of a name.
     pub fn drop_others(&self, lines: &mut HeaderMap, name: &HeaderName, is_trailer: bool) {
+        let text = name.as_str();
         headers::remove_where(lines, |other| {
-            other != name
-                && headers::is_alike(other.as_str(), name.as_str())
+            headers::is_alike(other.as_str(), text)
+                && other != name
                 && !self.has(other, is_trailer)
                 // These are the gateway's, not the client's.
                 && !headers::is_gateway_owned(other)

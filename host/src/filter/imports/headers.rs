@@ -126,7 +126,11 @@ impl Guest {
         let Some(name) = self.names.readable(name) else { return Vec::new() };
         let copy = |value: &HeaderValue| value.as_bytes().to_vec();
         match section {
-            Section::Request => self.read(|it| it.request.values(&name).map(copy).collect()),
+            Section::Request => self.read(|exchange| {
+                let mut values = Vec::new();
+                exchange.request.each_value(&name, |value| values.push(copy(value)));
+                values
+            }),
             _ => {
                 self.read_section(section, |lines| lines.get_all(&name).iter().map(copy).collect())
             }

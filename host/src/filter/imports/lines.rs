@@ -106,11 +106,11 @@ pub fn parse_name(name: &str) -> Result<HeaderName, Problem> {
 }
 
 /// HTTP/2 forbids white space at either end, and HTTP/1 ignores it.
-pub fn parse_value(name: &HeaderName, value: &[u8]) -> Result<HeaderValue, Problem> {
-    let parsed = HeaderValue::from_bytes(value).and_then(|parsed| match value.trim_ascii() {
-        trimmed if trimmed.len() < value.len() => HeaderValue::from_bytes(trimmed),
-        _ => Ok(parsed),
-    });
+pub fn parse_value(name: &HeaderName, mut value: &[u8]) -> Result<HeaderValue, Problem> {
+    while let [b' ' | b'\t', rest @ ..] | [rest @ .., b' ' | b'\t'] = value {
+        value = rest;
+    }
+    let parsed = HeaderValue::from_bytes(value);
     parsed.map_err(|_| {
         Problem::invalid(format_args!("the value for `{name}` has a control character"))
     })

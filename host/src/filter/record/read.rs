@@ -53,7 +53,9 @@ impl Read {
             Self::Query => answer.put_all(request.target.query()),
             Self::Status => answer.put_all(exchange.response.as_ref().map(|it| it.status.as_str())),
             Self::Header(Side::Request, name) => answer.put_all(request.header(name)),
-            Self::HeaderValues(Side::Request, name) => answer.put_all(request.values(name)),
+            Self::HeaderValues(Side::Request, name) => {
+                request.each_value(name, |value| answer.put(value))
+            }
             Self::Headers(Side::Request) => answer.put_pairs(request.lines()),
             Self::Header(Side::Response, name) => {
                 answer.put_all(response().and_then(|lines| lines.get(name)));

@@ -21,7 +21,7 @@ async fn one_sweep_finds_every_closed_connection() {
     for _ in 0..1000 {
         let lifespan = Lifespan::begin(&crate::config::Pool::default(), now(), 0.0);
         let (near, far) = tokio::io::duplex(1);
-        let mut connection = Connection::new(Box::new(near), lifespan, 1024);
+        let mut connection = Connection::new(Box::new(near), lifespan, Default::default(), 1024);
         assert!(connection.is_usable(now()));
         drop(far);
         assert!(!connection.is_usable(now()));
