@@ -78,22 +78,41 @@ pub fn overall() -> Totals {
     sum.totals()
 }
 
+/// Where a sample is counted.
+#[derive(Clone, Copy)]
+struct Bins {
+    status: u16,
+    bucket: usize,
+    seconds: f64,
+}
+
+impl Sample {
+    pub fn record(&self, listener: &Traffic, route: Option<&Traffic>) {
+        let (status, seconds) = (self.status.as_u16(), self.elapsed.as_secs_f64());
+        let is_named = self.status.canonical_reason().is_some() || status == CLIENT_GONE;
+        let bins = Bins {
+            status: if is_named { status } else { status / 100 },
+            bucket: BOUNDS.iter().take_while(|bound| seconds > **bound).count(),
+            seconds,
+        };
+        listener.record(self, bins);
+        route.inspect(|route| route.record(self, bins));
+    }
+}
+
 impl Traffic {
     pub(super) fn new(name: Arc<str>) -> Self {
         Self { name, counts: OnceLock::new() }
     }
 
-    pub fn record(&self, sample: &Sample) {
+    fn record(&self, sample: &Sample, Bins { status, bucket, seconds }: Bins) {
         let all = self.counts.get_or_init(|| PerWorker::new(worker::count(), Mutex::default));
-        let status = sample.status.as_u16();
-        let is_named = sample.status.canonical_reason().is_some() || status == CLIENT_GONE;
-        let seconds = sample.elapsed.as_secs_f64();
         let mut counts = all.local().lock();
-        counts.statuses.add(if is_named { status } else { status / 100 }, 1);
+        counts.statuses.add(status, 1);
         if let Some(failure) = sample.failure {
             counts.failures.add(failure, 1);
         }
-        counts.buckets[BOUNDS.iter().take_while(|bound| seconds > **bound).count()] += 1;
+        counts.buckets[bucket] += 1;
         counts.seconds += seconds;
         counts.bytes_received += sample.bytes_received;
         counts.bytes_sent += sample.bytes_sent;

@@ -133,8 +133,7 @@ impl Drop for Report {
             warn_operator(&exchange, failure, record.id.as_ref());
         }
         let sample = self.sample(&exchange);
-        exchange.arrival.connection.entrance.tally.traffic.record(&sample);
-        record.route.iter().for_each(|route| route.record(&sample));
+        sample.record(&exchange.arrival.connection.entrance.tally.traffic, record.route.as_deref());
         access_log::write(&record, &exchange, &sample);
         if let Some(span) = record.span.take() {
             span::finish(span, &record, &exchange, &sample);
