@@ -34,6 +34,15 @@ impl<T: Default> Trie<T> {
         self.open.as_deref().filter(|_| bare)
     }
 
+    fn child(&self, segment: &str) -> Option<&Self> {
+        match self.literal.len() {
+            0 => None,
+            // Comparing is faster than hashing.
+            1 => self.literal.iter().find(|(text, _)| ***text == *decode(segment)).map(|it| it.1),
+            _ => self.literal.get(&*decode(segment)),
+        }
+    }
+
     /// Visits the most specific entries first, as they tend to hold the earliest routes.
     /// The depth is that of the patterns, whatever the request.
     pub fn walk<'a>(
@@ -44,9 +53,7 @@ impl<T: Default> Trie<T> {
         let is_leaf = self.literal.is_empty() && self.wildcard.is_none() && self.end.is_none();
         let segment = if is_leaf { None } else { segments.next() };
         if let Some(segment) = segment {
-            if !self.literal.is_empty()
-                && let Some(child) = self.literal.get(&*decode(segment))
-            {
+            if let Some(child) = self.child(segment) {
                 child.walk(segments.clone(), visit);
             }
             if let Some(child) = &self.wildcard {
