@@ -23,8 +23,6 @@ struct State {
     /// When the client stopped taking what we send.
     blocked_since: Option<Instant>,
     refuses_exchanges: bool,
-    /// An HTTP/1 exchange is under way, and has little or nothing left to read.
-    only_answers: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -48,7 +46,6 @@ impl Activity {
             header_block_since: None,
             blocked_since: None,
             refuses_exchanges: false,
-            only_answers: false,
         })))
     }
 
@@ -75,23 +72,13 @@ impl Activity {
         self.0.lock().refuses_exchanges = true;
     }
 
-    pub fn note_body_read(&self) {
-        let mut state = self.0.lock();
-        state.only_answers = state.exchanges > 0;
-    }
-
-    pub fn only_answers(&self) -> bool {
-        self.0.lock().only_answers
-    }
-
     /// None if the connection takes no more.
-    pub fn begin_exchange(&self, only_answers: bool) -> Option<Busy> {
+    pub fn begin_exchange(&self) -> Option<Busy> {
         let mut state = self.0.lock();
         if state.refuses_exchanges {
             return None;
         }
         state.exchanges += 1;
-        state.only_answers = only_answers;
         state.head_since = None;
         Some(Busy(self.clone()))
     }
@@ -138,7 +125,6 @@ impl Drop for Busy {
     fn drop(&mut self) {
         let mut state = self.0.0.lock();
         state.exchanges -= 1;
-        state.only_answers = false;
         state.idle_since = Instant::now();
     }
 }
@@ -150,7 +136,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_trickled_head_gets_no_more_time_than_a_silent_one() {
         let (activity, timeouts) = (Activity::new(), ListenerTimeouts::default());
-        drop(activity.begin_exchange(true));
+        drop(activity.begin_exchange());
         let started = Instant::now();
         activity.note_request_bytes();
         tokio::time::sleep(timeouts.header.0 / 2).await;
@@ -162,7 +148,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_running_exchange_never_expires() {
         let (activity, timeouts) = (Activity::new(), ListenerTimeouts::default());
-        let busy = activity.begin_exchange(true);
+        let busy = activity.begin_exchange();
         let hour = Duration::from_secs(3600);
         assert!(tokio::time::timeout(hour, activity.expired(&timeouts)).await.is_err());
         drop(busy);

@@ -87,8 +87,6 @@ pub async fn serve(
             .max_headers(headers::MAX_FIELDS)
             .max_buf_size(BUFFER_SIZE.max(limit + HTTP1_HEADER_SLACK))
             .header_read_timeout(None)
-            // The wire watches for a client that leaves.
-            .half_close(true)
             .writev(true)
             .serve_connection(TokioIo::new(wire), service);
         let mut connection = Box::new(connection);

@@ -1,10 +1,10 @@
 //! Hands hyper's requests to the proxy.
 
 use std::{
-    future,
+    future::ready,
     pin::Pin,
     sync::Arc,
-    task::{Context, Poll, ready},
+    task::{Context, Poll},
 };
 
 use bytes::Bytes;
@@ -24,9 +24,6 @@ use crate::{
     proxy::{Current, Reply, Tunnel},
 };
 
-/// hyper reads a body of this size without waiting for it to be asked for.
-const SHORT_BODY: u64 = 8 << 10;
-
 pub struct Service {
     pub proxy: Current,
     pub connection: Arc<Connection>,
@@ -42,10 +39,9 @@ impl hyper::service::Service<Request<Incoming>> for Service {
     type Future = BoxFuture<'static, Result<Self::Response, h2::Error>>;
 
     fn call(&self, request: Request<Incoming>) -> Self::Future {
-        let is_short = request.body().size_hint().exact().is_some_and(|it| it <= SHORT_BODY);
-        let Some(busy) = self.activity.begin_exchange(is_short) else {
+        let Some(busy) = self.activity.begin_exchange() else {
             // hyper resets an HTTP/2 stream with this code, and closes an HTTP/1 connection.
-            return Box::pin(future::ready(Err(h2::Reason::REFUSED_STREAM.into())));
+            return Box::pin(ready(Err(h2::Reason::REFUSED_STREAM.into())));
         };
         let (proxy, connection) = (self.proxy.load_full(), self.connection.clone());
         let tunnel = headers::has(request.headers(), &UPGRADE).then(|| self.tunnel.clone());
@@ -56,10 +52,8 @@ impl hyper::service::Service<Request<Incoming>> for Service {
                 Body::empty()
             } else if is_http2 {
                 Body::stream(Lingering::new(body).map_err(broken_upload))
-            } else if is_short {
-                Body::stream(body.map_err(broken_upload))
             } else {
-                Body::stream(Long { body, activity: self.activity.clone() })
+                Body::stream(body.map_err(broken_upload))
             }
         });
         let admitted = proxy.admit(connection, request);
@@ -84,37 +78,6 @@ fn broken_upload(error: hyper::Error) -> Failure {
     let malformed = cause.is_some_and(|cause| matches!(cause.kind(), InvalidData | InvalidInput));
     let kind = if malformed { FailureKind::BadRequest } else { FailureKind::ClientGone };
     kind.because(describe(&error))
-}
-
-/// An HTTP/1 request's body. Until it has ended, hyper's own reads find out if the client leaves.
-struct Long {
-    body: Incoming,
-    activity: Activity,
-}
-
-impl http_body::Body for Long {
-    type Data = Bytes;
-    type Error = Failure;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
-        let frame = ready!(Pin::new(&mut self.body).poll_frame(cx)).transpose();
-        let frame = frame.map_err(broken_upload)?;
-        if frame.as_ref().is_none_or(Frame::is_trailers) || self.body.is_end_stream() {
-            self.activity.note_body_read();
-        }
-        Poll::Ready(frame.map(Ok))
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
-    }
 }
 
 /// A reply that keeps its connection counted as busy until it has been sent.

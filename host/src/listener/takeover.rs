@@ -13,9 +13,9 @@ pub async fn run_tunnel(connection: Box<Http1>) {
     let (tunnel, client) = {
         let parts = connection.into_parts();
         let Some(tunnel) = parts.service.tunnel.lock().take() else { return };
-        let (stream, peeked) = parts.io.into_inner().into_stream();
         // A copy, so as not to hold on to the whole of the HTTP buffer.
-        (tunnel, Leg { stream: Box::new(stream), early: [parts.read_buf, peeked].concat().into() })
+        let early = parts.read_buf.to_vec().into();
+        (tunnel, Leg { stream: Box::new(parts.io.into_inner().into_stream()), early })
     };
     Box::pin(tunnel.run(client)).await;
 }

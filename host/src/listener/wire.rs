@@ -3,7 +3,6 @@
 use std::{
     cell::RefCell,
     io::{self, IoSlice},
-    mem::MaybeUninit,
     pin::Pin,
     task::{Context, Poll, ready},
     time::Duration,
@@ -22,8 +21,6 @@ const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const LINGER_SILENCE: Duration = Duration::from_secs(2);
 const LINGER_TOTAL: Duration = Duration::from_secs(30);
 
-const MAX_PEEKED: usize = 2 << 10;
-
 /// Up to this size, copying pieces together costs less than having the kernel gather them.
 const MAX_JOINED: usize = 8 << 10;
 
@@ -34,10 +31,8 @@ thread_local! {
 
 pub struct Wire {
     stream: Box<dyn Stream>,
-    /// Read while finding out the protocol or whether the client has left, and not yet passed on.
+    /// Read while finding out the protocol, and not yet passed on.
     peeked: Bytes,
-    /// The HTTP layer is waiting to read.
-    is_awaited: bool,
     activity: Activity,
     /// Only on HTTP/2, where not every byte belongs to a request.
     frames: Option<Frames>,
@@ -47,15 +42,7 @@ pub struct Wire {
 
 impl Wire {
     pub fn new(stream: Box<dyn Stream>, activity: Activity) -> Self {
-        Self {
-            stream,
-            peeked: Bytes::new(),
-            is_awaited: false,
-            activity,
-            frames: None,
-            blocked: false,
-            linger: None,
-        }
+        Self { stream, peeked: Bytes::new(), activity, frames: None, blocked: false, linger: None }
     }
 
     /// Reads just enough to tell HTTP/2 from HTTP/1, whatever ALPN said.
@@ -89,30 +76,8 @@ impl Wire {
     }
 
     /// For a tunnel, which has a timeout of its own and must read on after it has stopped writing.
-    /// Also returns what has been read ahead.
-    pub fn into_stream(self) -> (Box<dyn Stream>, Bytes) {
-        (self.stream, self.peeked)
-    }
-
-    /// Fails if an HTTP/1 client has closed while it is being answered. hyper's own watch would
-    /// take a new read buffer for most requests, since their heads still lie in the old one.
-    fn watch(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
-        if self.is_awaited
-            || self.frames.is_some()
-            || !self.peeked.is_empty()
-            || !self.activity.only_answers()
-        {
-            return Ok(());
-        }
-        let mut scratch = [const { MaybeUninit::uninit() }; MAX_PEEKED];
-        let mut ahead = ReadBuf::uninit(&mut scratch);
-        if Pin::new(&mut self.stream).poll_read(cx, &mut ahead)?.is_ready() {
-            if ahead.filled().is_empty() {
-                return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the client has left"));
-            }
-            self.peeked = Bytes::copy_from_slice(ahead.filled());
-        }
-        Ok(())
+    pub fn into_stream(self) -> Box<dyn Stream> {
+        self.stream
     }
 
     fn track<T>(&mut self, written: Poll<T>) -> Poll<T> {
@@ -130,20 +95,14 @@ impl AsyncRead for Wire {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.is_awaited = false;
         if !self.peeked.is_empty() {
             let count = self.peeked.len().min(buf.remaining());
             buf.put_slice(&self.peeked[..count]);
             self.peeked.advance(count);
-            if self.frames.is_none() {
-                self.activity.note_request_bytes();
-            }
             return Poll::Ready(Ok(()));
         }
         let before = buf.filled().len();
-        let read = Pin::new(&mut self.stream).poll_read(cx, buf);
-        self.is_awaited = read.is_pending();
-        ready!(read)?;
+        ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
         Poll::Ready(self.note_read(&buf.filled()[before..]))
     }
 }
@@ -182,9 +141,7 @@ impl AsyncWrite for Wire {
         self.stream.is_write_vectored()
     }
 
-    /// hyper flushes whenever it is about to wait.
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.watch(cx)?;
         let flushed = Pin::new(&mut self.stream).poll_flush(cx);
         self.track(flushed)
     }
