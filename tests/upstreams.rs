@@ -10,6 +10,7 @@ mod retry;
 mod reuse;
 mod route_policy;
 mod settings;
+mod sloppy;
 
 use std::{
     fmt::Display,

@@ -147,3 +147,36 @@ async fn nginxs_goaways_under_load_lose_and_repeat_no_post() {
     assert_eq!(backend.requests().len(), 400);
     assert!(metric(&gateway, "step_seconds_count", "connect").await >= 20);
 }
+
+#[tokio::test]
+async fn a_server_that_asks_for_http1_gets_it_from_then_on() {
+    const HTTP_1_1_REQUIRED: [u8; 4] = [0, 0, 0, 13];
+    for ends_connection in [false, true] {
+        let backend = Backend::raw(move |mut wire| async move {
+            if wire.take(4).await != b"PRI " {
+                while let Some(text) = wire.request_text().await {
+                    let length = text.len();
+                    wire.send(format!("HTTP/1.1 200 OK\r\ncontent-length: {length}\r\n\r\n{text}"))
+                        .await;
+                }
+                return;
+            }
+            let mut frames = Frames(wire);
+            frames.0.take(20).await;
+            frames.send(SETTINGS, 0, 0, &[]).await;
+            let stream = frames.request().await;
+            match ends_connection {
+                true => frames.send(GOAWAY, 0, 0, &[[0; 4], HTTP_1_1_REQUIRED].concat()).await,
+                false => frames.send(RESET, 0, stream, &HTTP_1_1_REQUIRED).await,
+            }
+            frames.0.rest().await;
+        })
+        .await;
+        let gateway = books(&[&backend], HTTP2).await;
+        for _ in 0..3 {
+            let reply = gateway.send(post("/", "order")).await;
+            assert!(reply.assert_status(200).text().ends_with("HTTP/1.1\norder"));
+        }
+        assert_eq!(backend.connections(), 2);
+    }
+}

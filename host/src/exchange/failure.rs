@@ -19,6 +19,8 @@ pub struct Failure {
     pub provoked: bool,
     /// It would do the same to the next server, so no `retry` or fallback sends it again.
     pub is_final: bool,
+    /// The server has asked for the request over HTTP/1.1 instead.
+    pub wants_http1: bool,
     /// The gRPC status for the code with which the server reset the stream, if it did.
     pub grpc_code: Option<u16>,
 }
@@ -130,6 +132,7 @@ impl FailureKind {
             stale_connection: false,
             provoked: false,
             is_final: false,
+            wants_http1: false,
             grpc_code: None,
         }
     }

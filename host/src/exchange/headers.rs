@@ -87,6 +87,24 @@ pub fn strip_hop_by_hop_except(headers: &mut HeaderMap, kept: fn(&HeaderName) ->
     understood && codings <= 1
 }
 
+/// Removes the trailers that describe a hop or a message's framing. HTTP/2 and 3 refuse them.
+pub fn clean_trailers(trailers: &mut HeaderMap) {
+    remove_where(trailers, is_gateway_owned);
+}
+
+/// Leaves `Content-Length` as one line with one number, or not at all.
+pub fn tidy_length(headers: &mut HeaderMap) {
+    let lengths: Vec<Option<u64>> = items(headers, &CONTENT_LENGTH)
+        .map(|item| str::from_utf8(item).ok()?.parse().ok())
+        .collect();
+    match lengths[..] {
+        [Some(length), ..] if lengths.iter().all(|other| *other == Some(length)) => {
+            headers.insert(CONTENT_LENGTH, length.into());
+        }
+        _ => _ = headers.remove(CONTENT_LENGTH),
+    }
+}
+
 pub fn remove_where(headers: &mut HeaderMap, doomed: impl Fn(&HeaderName) -> bool) {
     if !headers.keys().any(&doomed) {
         return;

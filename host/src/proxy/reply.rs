@@ -90,9 +90,14 @@ fn frame(head: &mut ResponseHead, body: Body, method: &Method) -> Body {
             (false, None)
         }
         StatusCode::NO_CONTENT => (false, None),
-        StatusCode::NOT_MODIFIED => return Body::empty(),
         // The length is that of the body that was not sent.
-        _ if method == Method::HEAD && length == Some(0) => return body,
+        status
+            if status == StatusCode::NOT_MODIFIED
+                || (method == Method::HEAD && length == Some(0)) =>
+        {
+            headers::tidy_length(&mut head.headers);
+            return Body::empty();
+        }
         _ => (method != Method::HEAD, length),
     };
     match length {
@@ -158,9 +163,12 @@ impl http_body::Body for Reply {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         let Self { body, report, is_grpc } = &mut *self;
-        let frame = ready!(Pin::new(&mut *body).poll_frame(cx));
-        match &frame {
+        let mut frame = ready!(Pin::new(&mut *body).poll_frame(cx));
+        match &mut frame {
             Some(Ok(frame)) => {
+                if let Some(trailers) = frame.trailers_mut() {
+                    headers::clean_trailers(trailers);
+                }
                 report.bytes_sent += frame.data_ref().map_or(0, |data| data.len() as u64);
                 report.complete = frame.is_trailers() || body.is_end_stream();
             }

@@ -27,7 +27,7 @@ use super::{
 };
 use crate::{
     config::{self, Order, Protocol},
-    exchange::{Failure, FailureKind, Resend},
+    exchange::{Failure, FailureKind, RequestHead, Resend, grpc},
     pool::{self, Exhausted, Lease, Pool},
     transport::{Alpn, Dialed, Peer, Stream},
 };
@@ -46,6 +46,8 @@ pub struct Connections {
     quic: Option<http3::Pool>,
     /// Fixed by `protocol`, or else what ALPN last chose.
     is_multiplexed: AtomicBool,
+    /// The server has asked for a request over HTTP/1.1, as IIS does for some logins.
+    prefers_http1: AtomicBool,
     /// Set once ALPN has had its say. Until then one connection is opened for all.
     negotiated: OnceCell<()>,
     alpn: Alpn,
@@ -76,6 +78,11 @@ pub fn pool_limits(settings: &config::Pool) -> pool::Limits {
     }
 }
 
+/// gRPC cannot do without HTTP/2, whatever the server has said of other requests.
+fn needs_trailers(request: &RequestHead) -> bool {
+    request.accepts_trailers && grpc::content_type(&request.headers).is_some()
+}
+
 impl Connections {
     pub fn new(peer: Arc<Peer>, shared: Arc<Shared>, settings: config::Pool) -> Self {
         let protocol = shared.config.protocol;
@@ -90,6 +97,7 @@ impl Connections {
             header_limit: AtomicUsize::new(0),
             alpn: Alpn::Configured,
             is_private: false,
+            prefers_http1: AtomicBool::new(false),
             quic: is_http3.then(|| http3::Pool::new(settings)),
             is_multiplexed: AtomicBool::new(protocol == Some(Protocol::Http2)),
             negotiated: OnceCell::new_with((!is_open_question).then_some(())),
@@ -102,8 +110,11 @@ impl Connections {
     pub async fn send(&self, dispatch: &Dispatch<'_>) -> Outcome {
         if dispatch.websocket.is_some() {
             // It fails on a sound server that speaks only the protocol of the other requests.
-            let outcome = Box::pin(self.send_handshake(dispatch)).await;
+            let outcome = Box::pin(self.send_only_http1(dispatch)).await;
             return outcome.map_err(|failure| failure.provoked_if(self.is_multiplexed()));
+        }
+        if self.prefers_http1.load(Relaxed) && !dispatch.head.inspect(needs_trailers) {
+            return Box::pin(self.send_only_http1(dispatch)).await;
         }
         if let Some(quic) = self.quic_in_use()
             && let Some(outcome) = Box::pin(self.send_http3(quic, dispatch)).await
@@ -144,13 +155,15 @@ impl Connections {
         // `h3` obeys a server's limit, but does not tell it.
         let sharing = self.sharing(&request, None);
         match quic.place(&self.peer, &self.shared, sharing, dispatch.fresh).await {
-            Ok(place) => Some(http3::exchange(place, request, sharing, &self.settings).await),
+            Ok(place) => Some(
+                self.heed(http3::exchange(place, request, sharing, &self.settings).await, dispatch),
+            ),
             Err(failure) => (!self.peer.detour.is_on()).then_some(Err(failure)),
         }
     }
 
     /// Over HTTP/1.1, whatever the other requests use.
-    async fn send_handshake(&self, dispatch: &Dispatch<'_>) -> Outcome {
+    async fn send_only_http1(&self, dispatch: &Dispatch<'_>) -> Outcome {
         let mut lease = self.lease(dispatch.fresh).await?;
         if lease.item.is_none() {
             let dialed = self.shared.dialer.dial(&self.peer, Alpn::Http1).await?;
@@ -229,8 +242,26 @@ impl Connections {
         let (sharing, open) = (self.sharing(&request, limit), || self.open_multiplexed());
         let stream =
             self.multiplexers.stream(sharing, dispatch.fresh, &dialer.observer, open).await?;
-        http2::exchange(stream, request, sharing, self.peer.url.tls, environment.max_header_size)
-            .await
+        let (tls, max) = (self.peer.url.tls, environment.max_header_size);
+        self.heed(http2::exchange(stream, request, sharing, tls, max).await, dispatch)
+    }
+
+    /// Remembers a server's wish for HTTP/1.1, which the next try then follows.
+    fn heed(&self, outcome: Outcome, dispatch: &Dispatch) -> Outcome {
+        outcome.map_err(|failure| {
+            if failure.wants_http1 && dispatch.head.inspect(needs_trailers) {
+                return failure.with_resend(Resend::Never).on_stale_connection(false);
+            }
+            if failure.wants_http1 && !self.prefers_http1.swap(true, Relaxed) {
+                let (upstream, server) = (&*self.shared.dialer.observer.upstream, &*self.peer.name);
+                tracing::info!(
+                    upstream,
+                    server,
+                    "the server asks for HTTP/1.1, and gets it from now on"
+                );
+            }
+            failure
+        })
     }
 
     async fn open(&self) -> Result<Opened, Failure> {

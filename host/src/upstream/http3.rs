@@ -183,6 +183,9 @@ fn never_begun(reason: impl std::fmt::Display) -> Failure {
 fn unanswered(error: Error, is_reused: bool) -> Failure {
     match error {
         Error::GoneAway => never_begun(error),
+        Error::Cancelled(code) if code == Code::H3_VERSION_FALLBACK => {
+            resets::http1_required(error)
+        }
         Error::Cancelled(code) if code == Code::H3_REQUEST_REJECTED => never_begun(error),
         Error::Lost(_) => {
             broken(error).with_resend(Resend::IfIdempotent).on_stale_connection(is_reused)

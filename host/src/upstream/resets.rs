@@ -3,7 +3,7 @@
 use h2::Reason;
 use h3::error::Code;
 
-use crate::exchange::{Failure, FailureKind, grpc};
+use crate::exchange::{Failure, FailureKind, Resend, grpc};
 
 /// The codes that differ in effect.
 #[derive(Clone, Copy, PartialEq)]
@@ -60,4 +60,12 @@ impl Reset {
 pub fn head_refused(detail: impl std::fmt::Display) -> Failure {
     FailureKind::HeadersTooLarge
         .because(format_args!("the server refused the request's large head: {detail}"))
+}
+
+/// For a request that the server has turned away unread, to have it over HTTP/1.1.
+pub fn http1_required(detail: impl std::fmt::Display) -> Failure {
+    let failure = FailureKind::UpstreamBroken
+        .because(format_args!("the server asks for HTTP/1.1: {detail}"))
+        .with_resend(Resend::Safe);
+    Failure { wants_http1: true, ..failure.on_stale_connection(true).provoked_if(true) }
 }

@@ -2,15 +2,17 @@
 
 #![no_main]
 
-#[path = "../../../host/src/upstream/http1/decode.rs"]
-mod decode;
+#[path = "../../../host/src/upstream/http1"]
+mod http1 {
+    pub mod decode;
+}
 #[path = "../../../host/src/exchange"]
 mod exchange {
     pub mod headers;
 }
 
 use bytes::BytesMut;
-use decode::Piece;
+use http1::decode::{self, Piece};
 use http::{HeaderMap, StatusCode, header};
 
 const MAX_HEAD: usize = 512;
@@ -35,9 +37,8 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, &[u8])| {
     // The message ends where it says, whatever follows.
     let alone = read(&bytes[..bytes.len() - rest.len()], piece, is_head).unwrap();
     assert_eq!((&alone.body, &alone.rest[..]), (&body, &[][..]));
-    if !body.is_empty() && !headers.contains_key(header::TRANSFER_ENCODING) {
-        let said = headers[header::CONTENT_LENGTH].to_str().unwrap().split(',').next().unwrap();
-        assert_eq!(said.trim().parse(), Ok(body.len()));
+    if let Some(said) = headers.get(header::CONTENT_LENGTH).filter(|_| !body.is_empty()) {
+        assert_eq!(said.to_str().unwrap().parse(), Ok(body.len()));
     }
 });
 

@@ -40,7 +40,8 @@ impl Connections {
     }
 
     pub fn evict(&self) {
-        let (now, is_wanted) = (now(), !self.is_multiplexed.load(Relaxed));
+        let now = now();
+        let is_wanted = !self.is_multiplexed.load(Relaxed) || self.prefers_http1.load(Relaxed);
         self.lent.evict(|connection| {
             let is_kept = is_wanted && connection.is_usable(now);
             connection.shrink(now);

@@ -2,17 +2,19 @@
 //!
 //! A message that could end in two places is refused, or the next client would get its rest.
 
+mod body;
+mod framing;
+mod repair;
+
 use std::mem::MaybeUninit;
 
 use bytes::{Buf, Bytes, BytesMut};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
 use crate::exchange::headers::MAX_FIELDS;
+pub use body::{Decoder, Piece};
+use framing::Framing;
 
-/// Beyond this, HTTP libraries give lengths meanings of their own.
-const MAX_LENGTH: u64 = i64::MAX as u64;
-/// With its extensions, which are skipped.
-const MAX_CHUNK_LINE: usize = 16 << 10;
 /// For the headers that filters and the gateway add.
 const SPARE_FIELDS: usize = 2;
 
@@ -27,7 +29,7 @@ pub enum Error {
 #[derive(Debug)]
 pub struct Head {
     pub status: StatusCode,
-    /// Without `Connection: keep-alive`, which nearly every response has.
+    /// Without `Connection: keep-alive`, and without the framing lines that need not go on.
     pub headers: HeaderMap,
     pub body: Decoder,
     /// The connection can take another request after this body.
@@ -37,32 +39,54 @@ pub struct Head {
 /// Takes the final response's head from the start of `input`, and skips interim ones. None if more
 /// must be read first.
 pub fn head(input: &mut BytesMut, answers_head: bool, max: usize) -> Result<Option<Head>, Error> {
+    let context = Context { answers_head, max, is_repaired: false };
     while !input.is_empty() {
-        let mut fields = [const { MaybeUninit::uninit() }; MAX_FIELDS];
-        let mut response = httparse::Response::new(&mut []);
-        let parsed = httparse::ParserConfig::default().parse_response_with_uninit_headers(
-            &mut response,
-            input,
-            &mut fields,
-        );
-        let length = match parsed.map_err(refusal)? {
-            httparse::Status::Complete(length) if length <= max => length,
-            httparse::Status::Partial if input.len() < max => return Ok(None),
-            _ => return Err(Error::HeadTooLarge),
+        let (length, head) = match parse(input, context) {
+            Ok(Some(parsed)) if parsed.0 <= max => parsed,
+            Ok(None) if input.len() < max => return Ok(None),
+            Ok(_) | Err(httparse::Error::TooManyHeaders) => return Err(Error::HeadTooLarge),
+            Err(_) => {
+                let Some(repaired) = repair::head(input, max)? else { return Ok(None) };
+                let context = Context { is_repaired: repaired.touches_framing, ..context };
+                let parsed = parse(&repaired.text, context).map_err(refusal)?;
+                (repaired.length, parsed.ok_or(Error::Incomplete)?.1)
+            }
         };
-        let status = response.code.and_then(|code| StatusCode::from_u16(code).ok());
-        let status = status.ok_or(Error::Malformed("the status is not from 100 to 999"))?;
-        if status.is_informational() && status != StatusCode::SWITCHING_PROTOCOLS {
-            input.advance(length);
-            continue;
-        }
-        // A copy costs less than a second pass, and lets the buffer go while a long body flows.
-        let copy = Bytes::copy_from_slice(&input[..length]);
-        let head = interpret(status, &response, (input, &copy), answers_head, max)?;
         input.advance(length);
-        return Ok(Some(head));
+        if let Some(head) = head {
+            return head.map(Some);
+        }
     }
     Ok(None)
+}
+
+#[derive(Clone, Copy)]
+struct Context {
+    answers_head: bool,
+    max: usize,
+    /// A line that says where the body ends was not well formed.
+    is_repaired: bool,
+}
+
+/// The length of a head, and what it says unless it is an interim one.
+type Parsed = (usize, Option<Result<Head, Error>>);
+
+fn parse(input: &[u8], context: Context) -> Result<Option<Parsed>, httparse::Error> {
+    let mut fields = [const { MaybeUninit::uninit() }; MAX_FIELDS];
+    let mut response = httparse::Response::new(&mut []);
+    let config = httparse::ParserConfig::default();
+    let parsed = config.parse_response_with_uninit_headers(&mut response, input, &mut fields)?;
+    let httparse::Status::Complete(length) = parsed else { return Ok(None) };
+    let head = match response.code.and_then(|code| StatusCode::from_u16(code).ok()) {
+        None => Some(Err(Error::Malformed("the status is not from 100 to 999"))),
+        Some(status) if status.is_informational() && status.as_u16() != 101 => None,
+        // A copy costs less than a second pass, and lets the buffer go while a long body flows.
+        Some(status) => {
+            let copy = Bytes::copy_from_slice(&input[..length]);
+            Some(interpret(status, &response, (input, &copy), context))
+        }
+    };
+    Ok(Some((length, head)))
 }
 
 fn refusal(error: httparse::Error) -> Error {
@@ -75,53 +99,24 @@ fn refusal(error: httparse::Error) -> Error {
     }
 }
 
-/// What the headers say about the body's end and the connection.
-#[derive(Default)]
-struct Framing {
-    length: Option<Result<u64, Error>>,
-    /// If there is a transfer coding, whether the last is `chunked`.
-    is_chunked: Option<bool>,
-    says_close: bool,
-    says_keep_alive: bool,
-}
-
 fn interpret(
     status: StatusCode,
     response: &httparse::Response,
     source: (&[u8], &Bytes),
-    answers_head: bool,
-    max: usize,
+    context: Context,
 ) -> Result<Head, Error> {
     let mut headers = HeaderMap::with_capacity(response.headers.len() + SPARE_FIELDS);
-    let mut framing = Framing::default();
+    let mut framing = Framing::new(response.version == Some(0), context.is_repaired);
     for field in response.headers.iter() {
         let name = field_name(field)?;
         if framing.note(&name, field.value) {
             headers.append(name, field_value(field, source)?);
         }
     }
-    let is_old = response.version == Some(0);
-    let has_none = answers_head || matches!(status.as_u16(), 101 | 204 | 304);
-    let state = match (framing.is_chunked, framing.length) {
-        _ if has_none => State::Ended,
-        (Some(_), _) if is_old => return Err(Error::Malformed("HTTP/1.0 has no transfer codings")),
-        (Some(true), _) => State::ChunkLine,
-        (None, Some(length)) => {
-            length.map(|it| if it == 0 { State::Ended } else { State::Sized(it) })?
-        }
-        (Some(false), _) | (None, None) => State::UntilClose,
-    };
-    // With both, the server or a proxy before it may take the body to end elsewhere.
-    let is_doubtful = framing.is_chunked.is_some() && framing.length.is_some();
-    if is_doubtful {
-        headers.remove(header::CONTENT_LENGTH);
-    }
-    let keeps_alive = !framing.says_close
-        && (!is_old || framing.says_keep_alive)
-        && !is_doubtful
-        && state != State::UntilClose
-        && status != StatusCode::SWITCHING_PROTOCOLS;
-    Ok(Head { status, headers, body: Decoder { state, max_trailers: max }, keeps_alive })
+    let has_none = context.answers_head || matches!(status.as_u16(), 101 | 204 | 304);
+    let (state, is_reusable) = framing.conclude(has_none, &mut headers)?;
+    let keeps_alive = is_reusable && status != StatusCode::SWITCHING_PROTOCOLS;
+    Ok(Head { status, headers, body: Decoder::new(state, context.max), keeps_alive })
 }
 
 fn field_name(field: &httparse::Header) -> Result<HeaderName, Error> {
@@ -154,193 +149,10 @@ fn field_value(
     HeaderValue::from_maybe_shared(value).map_err(|_| refusal(httparse::Error::HeaderValue))
 }
 
-impl Framing {
-    /// Returns whether the line has more to say than this has noted.
-    fn note(&mut self, name: &HeaderName, value: &[u8]) -> bool {
-        let mut items = value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
-        if name == header::CONTENT_LENGTH {
-            for item in items {
-                let length = number(item, 10)
-                    .filter(|it| *it <= MAX_LENGTH)
-                    .ok_or(Error::Malformed("Content-Length is no number"));
-                self.length = Some(match self.length {
-                    Some(Ok(earlier)) if length.is_ok_and(|length| length != earlier) => {
-                        Err(Error::Malformed("it has two lengths"))
-                    }
-                    Some(Err(error)) => Err(error),
-                    _ => length,
-                });
-            }
-        } else if name == header::TRANSFER_ENCODING {
-            let last = items.next_back().unwrap_or_default();
-            self.is_chunked = Some(last.eq_ignore_ascii_case(b"chunked"));
-        } else if name == header::CONNECTION {
-            if matches!(value, b"keep-alive" | b"Keep-Alive") {
-                self.says_keep_alive = true;
-                return false;
-            }
-            for item in items {
-                self.says_close |= item.eq_ignore_ascii_case(b"close");
-                self.says_keep_alive |= item.eq_ignore_ascii_case(b"keep-alive");
-            }
-        }
-        true
-    }
-}
-
 /// Digits alone: no sign, space or prefix, and no overflow.
 fn number(digits: &[u8], radix: u32) -> Option<u64> {
     let add = |sum: u64, digit: &u8| {
         sum.checked_mul(radix.into())?.checked_add(char::from(*digit).to_digit(radix)?.into())
     };
     digits.iter().try_fold(0, add).filter(|_| !digits.is_empty())
-}
-
-/// Reads one body.
-#[derive(Debug)]
-pub struct Decoder {
-    state: State,
-    max_trailers: usize,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum State {
-    Sized(u64),
-    UntilClose,
-    ChunkLine,
-    ChunkData(u64),
-    ChunkEnd,
-    Trailers,
-    Ended,
-}
-
-#[derive(Debug, PartialEq)]
-pub enum Piece {
-    Data(Bytes),
-    /// The body has ended with them.
-    Trailers(HeaderMap),
-    End,
-    /// More must be read first.
-    Pending,
-}
-
-impl Decoder {
-    pub fn has_ended(&self) -> bool {
-        self.state == State::Ended
-    }
-
-    /// The bytes still to come, if the head has said.
-    pub fn remaining(&self) -> Option<u64> {
-        match self.state {
-            State::Sized(left) => Some(left),
-            State::Ended => Some(0),
-            _ => None,
-        }
-    }
-
-    /// Takes the next piece from the start of `input`.
-    pub fn next(&mut self, input: &mut BytesMut) -> Result<Piece, Error> {
-        loop {
-            self.state = match self.state {
-                State::Ended => return Ok(Piece::End),
-                _ if input.is_empty() => return Ok(Piece::Pending),
-                State::UntilClose => return Ok(Piece::Data(input.split().freeze())),
-                State::Sized(left) => {
-                    return Ok(self.data(input, left, State::Sized, State::Ended));
-                }
-                State::ChunkData(left) => {
-                    return Ok(self.data(input, left, State::ChunkData, State::ChunkEnd));
-                }
-                State::ChunkEnd => match input[..] {
-                    [b'\r'] => return Ok(Piece::Pending),
-                    [b'\r', b'\n', ..] => {
-                        input.advance(2);
-                        State::ChunkLine
-                    }
-                    _ => return Err(Error::Malformed("a chunk is longer than it says")),
-                },
-                State::ChunkLine => match chunk_size(input)? {
-                    None => return Ok(Piece::Pending),
-                    Some(0) => State::Trailers,
-                    Some(size) => State::ChunkData(size),
-                },
-                State::Trailers => {
-                    let Some(fields) = trailers(input, self.max_trailers)? else {
-                        return Ok(Piece::Pending);
-                    };
-                    self.state = State::Ended;
-                    return Ok(if fields.is_empty() {
-                        Piece::End
-                    } else {
-                        Piece::Trailers(fields)
-                    });
-                }
-            };
-        }
-    }
-
-    /// The server has closed, and `next` has nothing more to give.
-    pub fn close(&mut self) -> Result<(), Error> {
-        if !matches!(self.state, State::UntilClose | State::Ended) {
-            return Err(Error::Incomplete);
-        }
-        self.state = State::Ended;
-        Ok(())
-    }
-
-    fn data(
-        &mut self,
-        input: &mut BytesMut,
-        left: u64,
-        on: fn(u64) -> State,
-        done: State,
-    ) -> Piece {
-        let count = input.len().min(usize::try_from(left).unwrap_or(usize::MAX));
-        self.state = if count as u64 == left { done } else { on(left - count as u64) };
-        Piece::Data(input.split_to(count).freeze())
-    }
-}
-
-/// Takes a chunk's first line. A bare CR or LF in it is refused, since parsers differ on those.
-fn chunk_size(input: &mut BytesMut) -> Result<Option<u64>, Error> {
-    let malformed = Error::Malformed("a chunk's size is malformed");
-    let end = input.iter().take(MAX_CHUNK_LINE).position(|byte| matches!(byte, b'\r' | b'\n'));
-    let line = match end.map(|end| input.split_at(end)) {
-        Some((line, [b'\r', b'\n', ..])) => line,
-        Some((_, [b'\r'])) => return Ok(None),
-        None if input.len() < MAX_CHUNK_LINE => return Ok(None),
-        _ => return Err(malformed),
-    };
-    let mut digits = line.split(|&byte| byte == b';').next().unwrap_or_default();
-    while let [rest @ .., b' ' | b'\t'] = digits {
-        digits = rest;
-    }
-    let size = number(digits, 16).ok_or(malformed)?;
-    input.advance(line.len() + 2);
-    Ok(Some(size))
-}
-
-fn trailers(input: &mut BytesMut, max: usize) -> Result<Option<HeaderMap>, Error> {
-    if input.starts_with(b"\r\n") {
-        input.advance(2);
-        return Ok(Some(HeaderMap::new()));
-    }
-    let too_large = Error::Malformed("its trailers are larger than limits.max_header_size");
-    let Some(end) = input.windows(4).take(max).position(|four| four == b"\r\n\r\n") else {
-        return if input.len() < max + 4 { Ok(None) } else { Err(too_large) };
-    };
-    let section = input.split_to(end + 4).freeze();
-    let mut fields = vec![httparse::EMPTY_HEADER; MAX_FIELDS.min(section.len() / 3)];
-    let has_bare_lf = section.windows(2).any(|pair| pair[1] == b'\n' && pair[0] != b'\r');
-    match httparse::parse_headers(&section, &mut fields) {
-        Ok(httparse::Status::Complete((length, fields)))
-            if length == section.len() && !has_bare_lf =>
-        {
-            let source = (&section[..], &section);
-            let line = |field| Ok((field_name(field)?, field_value(field, source)?));
-            fields.iter().map(line).collect::<Result<_, _>>().map(Some)
-        }
-        Err(httparse::Error::TooManyHeaders) => Err(too_large),
-        _ => Err(Error::Malformed("its trailers are malformed")),
-    }
 }

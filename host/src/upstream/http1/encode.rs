@@ -49,7 +49,10 @@ pub fn head(out: &mut Vec<u8>, head: &Head) {
     }
     out.extend_from_slice(head.ready_lines);
     match head.length {
-        Some(0) if !says_length => {}
+        // Some servers refuse a POST that does not say its length, as HTTP/2 clients need not.
+        Some(0)
+            if !says_length
+                && !matches!(*head.method, Method::POST | Method::PUT | Method::PATCH) => {}
         Some(length) => line(out, "content-length", itoa::Buffer::new().format(length).as_bytes()),
         None => line(out, "transfer-encoding", b"chunked"),
     }

@@ -50,7 +50,12 @@ impl Input {
         let room = self.next_read.max(MIN_READ);
         // Once the pieces cut from it have gone, this takes the same memory again.
         self.bytes.reserve(room);
-        let count = ready!(tokio_util::io::poll_read_buf(Pin::new(stream), cx, &mut self.bytes))?;
+        let count =
+            match ready!(tokio_util::io::poll_read_buf(Pin::new(stream), cx, &mut self.bytes)) {
+                // Many servers end TLS without close_notify. The decoder knows if that cuts a body short.
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => 0,
+                read => read?,
+            };
         if count >= room {
             self.next_read = (room * 2).min(MAX_READ);
         } else if count < room / 4 {

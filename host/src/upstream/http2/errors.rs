@@ -15,6 +15,9 @@ pub fn broken(error: Error) -> Failure {
 }
 
 pub fn unanswered(error: Error, is_reused: bool) -> Failure {
+    if error.is_remote() && error.reason() == Some(Reason::HTTP_1_1_REQUIRED) {
+        return resets::http1_required(error);
+    }
     let (resend, is_stale) = if error.is_remote() && error.is_go_away() {
         // Only the streams that a GOAWAY disowns get it as their error.
         (Resend::Safe, true)
@@ -46,7 +49,10 @@ pub fn unanswered_alone(
 ) -> Failure {
     let is_complaint = |error: &Error| {
         error.is_remote()
-            && !matches!(error.reason(), Some(Reason::NO_ERROR | Reason::REFUSED_STREAM))
+            && !matches!(
+                error.reason(),
+                Some(Reason::NO_ERROR | Reason::REFUSED_STREAM | Reason::HTTP_1_1_REQUIRED)
+            )
     };
     let error = closing.filter(|closing| error.is_io() && is_complaint(closing)).unwrap_or(error);
     let is_about_size = matches!(

@@ -101,6 +101,9 @@ async fn send_hypers(case: Case, stream: DuplexStream) {
         hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.unwrap();
     let mut headers = case.headers.clone();
     headers::set_request_length(&mut headers, case.length);
+    if case.method == Method::POST && case.length == Some(0) {
+        headers.insert(header::CONTENT_LENGTH, 0.into());
+    }
     headers.insert(header::HOST, HeaderValue::from_static("a.test"));
     if case.length.is_none() {
         headers.insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
