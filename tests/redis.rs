@@ -1,8 +1,13 @@
 //! The store on a real Redis. What it has in common with memory is in `filters/store.rs`.
 
 mod access;
+mod addresses;
+mod cluster;
 mod layout;
+mod load;
+mod migration;
 mod outages;
+mod sentinel;
 mod settings;
 
 use std::time::Duration;
@@ -10,6 +15,13 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::support::*;
+use load::Load;
+
+/// What the manual says that a user needs.
+const RIGHTS: &str = "~witgate:* +evalsha +script|load +select +time +get +set +del +pttl +persist
+                      +pexpireat +zadd +zrem +zscore +zincrby +zrange +zrangebyscore";
+/// The key of `/count`.
+const COUNTER: &str = "witgate:v1:{probe}:value:n";
 
 /// `/` runs these steps of `probe`, and `/count` adds 1 to `n`. `/limited` admits 25 requests a
 /// day, and so does `/lenient` while it has the store. `/plain` does not use the store.
@@ -58,6 +70,29 @@ async fn count(gateway: &Gateway) -> Value {
         report["notes"][0].take()
     } else {
         report["outcomes"][0].take()
+    }
+}
+
+/// What a primary holds for `/count`.
+async fn stored(redis: &Redis) -> u64 {
+    redis.cli(&format!("GET {COUNTER}")).await.parse().unwrap()
+}
+
+/// Waits until the replica has all that the primary has now.
+async fn catch_up(primary: &Redis, replica: &Redis) {
+    let offset = async |redis: &Redis| {
+        let facts = redis.cli("INFO replication").await;
+        let offset = facts.lines().find_map(|line| line.strip_prefix("master_repl_offset:"));
+        offset.unwrap().parse::<u64>().unwrap()
+    };
+    let goal = offset(primary).await;
+    eventually("the replica to catch up", async || offset(replica).await >= goal).await;
+}
+
+/// Takes all that `/limited` admits.
+async fn use_up_limit(gateway: &Gateway) {
+    for _ in 0..25 {
+        gateway.get("/limited").await.assert_status(200);
     }
 }
 

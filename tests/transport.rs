@@ -2,8 +2,10 @@
 //!
 //! No name may go to the system's resolver: a config with names has its own `dns.name_servers`.
 
+mod addresses;
 mod dns;
 mod dns_changes;
+mod dns_faults;
 mod observing;
 mod proxies;
 mod sockets;
@@ -72,6 +74,12 @@ async fn metric(gateway: &Gateway, name: &str, label: &str) -> f64 {
     let text = metrics(gateway).await;
     let line = text.lines().find(|line| line.starts_with(&start) && line.contains(&label));
     line.map_or(0.0, |line| line.rsplit(' ').next().unwrap().parse().unwrap())
+}
+
+async fn wait_for_failed_lookups(gateway: &Gateway, more: f64) {
+    let count = async || metric(gateway, "errors_total", "resolve_failed").await;
+    let goal = count().await + more;
+    eventually("lookups to fail", async || count().await >= goal).await;
 }
 
 /// Ends the gateway, and returns all that it has shown: its metrics and both logs.

@@ -54,7 +54,9 @@ pub use resilience::*;
 pub use route::*;
 pub use schema::schema;
 pub use sources::{CertificateRole, Stamp};
-pub use store::{Password, RedisAddress, RedisUrl, Store};
+pub use store::{
+    ListedNode, Password, RedisAddress, RedisCluster, RedisNodes, RedisSentinel, RedisUrl, Store,
+};
 pub use template::{Template, TemplatePart};
 pub(crate) use text::decode;
 pub use to_url::{Allowed, ServerPattern, ToUrl};

@@ -21,6 +21,7 @@ pub const CONFIG: Limit = Limit { mebibytes: 16, kind: "a config file" };
 pub const SECRET: Limit = Limit { mebibytes: 4, kind: "`${file:}`" };
 pub const PEM: Limit = Limit { mebibytes: 4, kind: "a PEM file" };
 pub const HOSTS: Limit = Limit { mebibytes: 16, kind: "a hosts file" };
+pub const RESOLV_CONF: Limit = Limit { mebibytes: 1, kind: "a resolv.conf" };
 pub const PLUGIN: Limit = Limit { mebibytes: 128, kind: "a plugin" };
 
 /// For a writer to open a named pipe.

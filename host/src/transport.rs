@@ -5,6 +5,8 @@ pub mod http3;
 pub mod pem;
 mod proxy;
 mod quic;
+pub mod race;
+mod siblings;
 mod socket;
 mod tap;
 pub mod tls;
@@ -31,6 +33,7 @@ use crate::{
 };
 use proxy::Proxy;
 pub use quic::{Detour, quic_endpoint, udp_socket};
+use siblings::Siblings;
 pub use tap::{Meter, tap_client, warn_of_wiretap};
 pub use tls::crypto;
 
@@ -59,6 +62,7 @@ pub struct Peer {
 pub struct Dialer {
     pub observer: Arc<Observer>,
     pub resolver: Arc<dns::Resolver>,
+    pub siblings: Siblings,
     socket: config::SocketOptions,
     proxy: Option<Proxy>,
     /// Present if any server needs it.
@@ -92,6 +96,7 @@ impl Dialer {
         let quic = tls.as_ref().filter(|_| config.protocol == Some(config::Protocol::Http3));
         Ok(Self {
             resolver: dns::Resolver::new(&config.dns, &config.origin.key("dns"))?.into(),
+            siblings: Siblings::default(),
             socket: config.socket.clone(),
             proxy: config.proxy.0.as_ref().map(Proxy::new),
             quic: quic.map(|tls| quic::Connector::new(config, tls)).transpose()?,
@@ -150,11 +155,12 @@ impl Dialer {
     }
 
     async fn reach(&self, peer: &Peer) -> io::Result<Box<dyn Stream>> {
+        let (options, limit) = (&self.socket, self.timeouts.connect.0);
         match (&peer.endpoint, self.proxy_for(&peer.url)) {
             (Endpoint::Unix(path), _) => Ok(Box::new(UnixStream::connect(path).await?)),
-            (endpoint, Some(proxy)) => proxy.tunnel(endpoint, &self.resolver, &self.socket).await,
+            (endpoint, Some(proxy)) => proxy.tunnel(endpoint, &self.resolver, options, limit).await,
             (Endpoint::Address(address), None) => {
-                Ok(Box::new(socket::connect(*address, &self.socket).await?))
+                Ok(Box::new(self.siblings.connect(&peer.url, *address, options, limit).await?))
             }
             (Endpoint::Name(..), None) => Err(io::Error::other("the name has not been resolved")),
         }

@@ -9,11 +9,8 @@ async fn assert_refused(gateway: &Gateway, cause: &str) {
 
 #[tokio::test]
 async fn credentials_come_from_the_url_or_from_settings() {
-    // What the manual says that a user needs.
-    let rights = "~witgate:* +evalsha +script|load +select +time +get +set +del +pttl +persist
-                  +pexpireat +zadd +zrem +zscore +zincrby +zrange +zrangebyscore";
     let redis =
-        Redis::with(&format!("--requirepass p@ss/word --user ann on >annes {rights}")).await;
+        Redis::with(&format!("--requirepass p@ss/word --user ann on >annes {RIGHTS}")).await;
     let stores = [
         format!("redis: 'redis://:p%40ss%2Fword@{redis}'"),
         format!("redis: 'redis://ann:annes@{redis}/0'"),

@@ -23,6 +23,17 @@ async fn mistakes_are_named_without_the_password() {
         ("{ redis: 'redis://$at', tls: { ca: a.pem } }", "store.tls: has no effect"),
         ("{ redis: 'rediss://$at', tls: { cert: a.pem } }", "`cert` and `key` together"),
         ("{ redis: 'rediss://$at', tls: { ca: a.pem } }", "store.tls.ca: cannot read"),
+        ("{ redis: 'redis://$at', cluster: { nodes: '$at' } }", "give only one of"),
+        ("{ cluster: { nodes: [] } }", "store.cluster.nodes: must name from 1 to 256"),
+        ("{ cluster: { nodes: 'redis://:hunter2@$at' } }", "a node has no credentials"),
+        ("{ cluster: { nodes: '$at,a:hunter2' } }", "must be HOST[:PORT]"),
+        ("{ cluster: { nodes: ['redis://$at', 'rediss://$at'] } }", "TLS is for all or none"),
+        ("{ cluster: { nodes: '$at' }, database: 1 }", "store.database: must be 0"),
+        ("{ cluster: { nodes: '$at' }, username: a }", "store.username: needs a `password`"),
+        ("{ cluster: { nodes: '$at' }, tls: { ca: a.pem } }", "no node starts with rediss://"),
+        ("{ sentinel: { nodes: '$at' } }", "`master` is missing"),
+        ("{ sentinel: { nodes: '$at', master: '' } }", "store.sentinel.master: must not be"),
+        ("{ sentinel: { nodes: '$at', master: a, username: a } }", "sentinel.username: needs"),
     ] {
         let outcome = Setup::new(&format!("store: {store}")).set("at", &redis).check().await;
         outcome.assert_error(&[complaint]);

@@ -228,7 +228,13 @@ impl DeadPort {
 
     /// Connecting hangs, because the accept queue is full.
     pub async fn hanging() -> Self {
-        let (socket, address) = bound_socket();
+        Self::hanging_at(([127, 0, 0, 1], 0).into()).await
+    }
+
+    pub async fn hanging_at(address: SocketAddr) -> Self {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.bind(address).unwrap();
+        let address = socket.local_addr().unwrap();
         let listener = socket.listen(0).unwrap();
         let filler = TcpStream::connect(address).await.unwrap();
         Self { address, _held: Box::new((listener, filler)) }

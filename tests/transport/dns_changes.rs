@@ -8,12 +8,6 @@ use super::*;
 
 const HOSTS: &str = "127.0.0.2 books.test";
 
-async fn wait_for_failed_lookups(gateway: &Gateway, more: f64) {
-    let count = async || metric(gateway, "errors_total", "resolve_failed").await;
-    let goal = count().await + more;
-    eventually("lookups to fail", async || count().await >= goal).await;
-}
-
 #[tokio::test]
 async fn a_name_that_moves_under_load_is_followed_and_outlives_the_resolver() {
     let mirror = Mirror::at(&["127.0.0.2", "127.0.0.3"]).await;

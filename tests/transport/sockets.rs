@@ -51,6 +51,7 @@ async fn check_finds_addresses_and_options_that_cannot_work() {
         ("servers: 'unix:a', socket: { keep_alive: { after: 10ms } }", "from 1s to 9h"),
         ("servers: 'unix:a', socket: { send_buffer: 4GiB }", "socket.send_buffer"),
         ("servers: 'unix:a', dns: { hosts_file: absent }", "dns.hosts_file"),
+        ("servers: 'unix:a', dns: { resolv_conf: absent }", "dns.resolv_conf"),
         ("servers: 'unix:a', dns: { search: ['a b'] }", "not a domain"),
         ("servers: 'unix:a', dns: { min_ttl: 1m, max_ttl: 1s }", "above `max_ttl`"),
     ] {

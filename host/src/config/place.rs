@@ -41,6 +41,7 @@ pub(super) fn place_upstream(
         ("tls", "cert", &mut tls.cert),
         ("tls", "key", &mut tls.key),
         ("dns", "hosts_file", &mut dns.hosts_file),
+        ("dns", "resolv_conf", &mut dns.resolv_conf),
         ("quic", "qlog_dir", &mut quic.qlog_dir),
     ];
     for (section, key, path) in paths {

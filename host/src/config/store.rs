@@ -1,5 +1,6 @@
 //! Where plugins' values and rate limits are kept, if not in memory.
 
+mod nodes;
 mod url;
 
 use std::{fmt, os::unix::net::SocketAddr, time::Duration};
@@ -11,16 +12,27 @@ use serde::{
 };
 
 use super::{Error, Origin, Period, UpstreamTls, tree::Node};
+use nodes::NodeList;
+pub use nodes::{ListedNode, RedisCluster, RedisNodes, RedisSentinel};
 pub use url::{RedisAddress, RedisUrl};
 
 const HIDDEN: &str = "<secret>";
 
-/// A Redis or Valkey server, through which gateways share plugins' values and rate limits.
+/// Redis or Valkey, through which gateways share plugins' values and rate limits.
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend(
+    "minProperties" = 1,
+    "anyOf" = [{ "required": ["redis"] }, { "required": ["sentinel"] }, { "required": ["cluster"] }],
+))]
 pub struct Store {
     /// `redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE]`, `rediss://` for TLS, or `unix:PATH`.
+    #[serde(default = "RedisUrl::implied", skip_serializing_if = "RedisUrl::is_implied")]
     pub redis: RedisUrl,
+    /// Instead of `redis`: follows the primary that these sentinels name.
+    pub sentinel: Option<RedisSentinel>,
+    /// Instead of `redis`: a Redis Cluster.
+    pub cluster: Option<RedisCluster>,
     /// The user, if the URL names none. Default: Redis's default user.
     pub username: Option<String>,
     /// The password, if the URL holds none.
@@ -33,7 +45,7 @@ pub struct Store {
     /// How long a call waits for Redis's answer.
     #[serde(default = "default_timeout")]
     pub timeout: Period,
-    /// For a `rediss://` URL.
+    /// For `rediss://`.
     #[serde(default)]
     pub tls: UpstreamTls,
     #[serde(skip)]
@@ -67,15 +79,26 @@ impl Serialize for Password {
 
 impl Store {
     pub fn username(&self) -> Option<&str> {
-        self.username.as_deref().or(self.redis.username.as_deref())
+        self.username.as_deref().or(self.redis.username.as_deref()).filter(|it| !it.is_empty())
     }
 
     pub fn password(&self) -> Option<&str> {
-        self.password.as_ref().or(self.redis.password.as_ref()).map(|it| it.0.as_str())
+        let password = self.password.as_ref().or(self.redis.password.as_ref());
+        password.map(|it| it.0.as_str()).filter(|it| !it.is_empty())
     }
 
     pub fn database(&self) -> u32 {
         self.database.or(self.redis.database).unwrap_or(0)
+    }
+
+    /// The sentinels, or the cluster's nodes to start from.
+    pub fn nodes(&self) -> Vec<ListedNode> {
+        self.node_list().map(|list| list.nodes()).unwrap_or_default()
+    }
+
+    fn node_list(&self) -> Option<NodeList<'_>> {
+        let sentinels = self.sentinel.as_ref().map(|it| it.list(&self.origin));
+        sentinels.or_else(|| self.cluster.as_ref().map(|it| it.list(&self.origin)))
     }
 
     /// Makes its paths relative to the file that names them.
@@ -89,11 +112,17 @@ impl Store {
             *path = origin.directory().join(&path);
         }
         self.origin = origin;
+        if let Some(first) = self.nodes().into_iter().next().filter(|_| self.redis.is_implied) {
+            self.redis.address = RedisAddress::Tcp(first.host, first.port);
+            self.redis.tls = self.node_list().is_some_and(|list| list.has_tls());
+        }
     }
 
     pub(super) fn mistakes(&self) -> Vec<Error> {
         let Self { redis: url, tls, prefix, origin, .. } = self;
-        let is_blank = |key| origin.key(key).node().is_some_and(Node::is_empty);
+        // Without a URL, there is no other way to give credentials that may turn out to be empty.
+        let is_blank = |key| !url.is_implied && origin.key(key).node().is_some_and(Node::is_empty);
+        let lacks_password = self.username().is_some() && self.password().is_none();
         let is_legal = |byte: u8| byte.is_ascii_graphic() && !b"{}".contains(&byte);
         let twice = "is in the URL too; give it once";
         let rules = [
@@ -104,9 +133,11 @@ impl Store {
             ("password", is_blank("password"), "must not be empty"),
             (
                 "redis",
-                self.username().is_some() && self.password().is_none(),
+                lacks_password && !url.is_implied,
                 "a user needs a password; for a password alone, write redis://:PASSWORD@HOST",
             ),
+            ("username", lacks_password && url.is_implied, "needs a `password`"),
+            ("database", self.cluster.is_some() && self.database() != 0, "must be 0 in a cluster"),
             (
                 "redis",
                 matches!(&url.address, RedisAddress::Unix(path) if SocketAddr::from_pathname(path).is_err()),
@@ -121,7 +152,10 @@ impl Store {
             (
                 "tls",
                 !url.tls && origin.key("tls").node().is_some(),
-                "has no effect, since the URL does not start with rediss://",
+                match url.is_implied {
+                    true => "has no effect, since no node starts with rediss://",
+                    false => "has no effect, since the URL does not start with rediss://",
+                },
             ),
             ("tls", tls.cert.is_some() != tls.key.is_some(), "needs `cert` and `key` together"),
             (
@@ -131,7 +165,33 @@ impl Store {
             ),
         ];
         let broken = rules.into_iter().filter(|(_, is_broken, _)| *is_broken);
-        broken.map(|(key, _, message)| origin.key(key).error(message)).collect()
+        let broken = broken.map(|(key, _, message)| origin.key(key).error(message));
+        self.discovery_mistakes().into_iter().chain(broken).collect()
+    }
+
+    fn discovery_mistakes(&self) -> Vec<Error> {
+        let Self { redis, sentinel, cluster, origin, .. } = self;
+        let mut errors = Vec::new();
+        match (!redis.is_implied, sentinel.is_some(), cluster.is_some()) {
+            (false, false, false) => {
+                errors.push(origin.error("`redis` is missing; give it, `sentinel` or `cluster`"));
+            }
+            (true, true, _) | (true, _, true) | (_, true, true) => {
+                errors.push(origin.error("give only one of `redis`, `sentinel` and `cluster`"));
+            }
+            _ => {}
+        }
+        errors.extend(self.node_list().and_then(|list| Some(list.origin.error(list.mistake()?))));
+        if let Some(sentinel) = sentinel {
+            let at = |key| origin.key("sentinel").key(key);
+            if sentinel.master.is_empty() {
+                errors.push(at("master").error("must not be empty"));
+            }
+            if sentinel.username().is_some() && sentinel.password().is_none() {
+                errors.push(at("username").error("needs a `password`"));
+            }
+        }
+        errors
     }
 }
 

@@ -105,6 +105,8 @@ pub struct Dns {
     pub name_servers: List<NameServer>,
     /// Default: `/etc/hosts`.
     pub hosts_file: Option<PathBuf>,
+    /// Default: `/etc/resolv.conf`.
+    pub resolv_conf: Option<PathBuf>,
     /// Bounds on how long an answer is used.
     pub min_ttl: Period,
     pub max_ttl: Period,
@@ -123,6 +125,7 @@ impl Default for Dns {
         Self {
             name_servers: List::default(),
             hosts_file: None,
+            resolv_conf: None,
             min_ttl: Period::secs(1),
             max_ttl: Period::secs(30),
             negative_ttl: Period::secs(1),

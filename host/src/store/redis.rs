@@ -1,10 +1,16 @@
 //! The store on Redis or Valkey. `docs/store.md` has the layout of its keys, which every later
 //! version must be able to read.
 
+mod call;
 mod client;
+mod cluster;
 mod dial;
 mod lease;
 mod link;
+mod migration;
+mod sentinel;
+mod shared;
+mod topology;
 
 use std::{
     sync::{Arc, LazyLock},
@@ -13,7 +19,6 @@ use std::{
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use prometheus::{IntCounterVec, Opts};
-use redis::{Script, ScriptInvocation};
 use tokio::{sync::Semaphore, time::timeout};
 
 use super::{
@@ -21,9 +26,9 @@ use super::{
     bucket::Demand, check_key,
 };
 use crate::{observe::metrics::built_in, worker::PerWorker};
+use call::{Call, Failure};
 pub(super) use client::Client;
 pub(super) use lease::Lease;
-use link::Failure;
 
 const FORMAT: &str = "v1";
 const ESCAPED_IN_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -34,14 +39,6 @@ const WINDOW: usize = 2 << 20;
 const MIN_WEIGHT: usize = 4 << 10;
 /// The size of its answer is not known beforehand.
 const READ_WEIGHT: usize = 32 << 10;
-
-static SCRIPT: LazyLock<Script> = LazyLock::new(|| {
-    Script::new(concat!(
-        include_str!("redis/numbers.lua"),
-        include_str!("redis/ledger.lua"),
-        include_str!("redis/operations.lua"),
-    ))
-});
 
 static ERRORS: LazyLock<IntCounterVec> = LazyLock::new(|| {
     let help = "Calls to the store that failed with `unavailable`.";
@@ -56,6 +53,8 @@ pub struct Space {
     plugin: String,
     /// What all its keys start with.
     stem: String,
+    /// In a cluster. The braces in the stem put all its keys into this one.
+    slot: u16,
     room: Room,
     windows: PerWorker<Semaphore>,
 }
@@ -68,9 +67,10 @@ pub struct Entry<'a> {
 
 impl Space {
     pub(super) fn new(client: Arc<Client>, plugin: &str, room: Room) -> Self {
-        let name = utf8_percent_encode(plugin, ESCAPED_IN_NAMES);
+        let name = utf8_percent_encode(plugin, ESCAPED_IN_NAMES).to_string();
         Self {
             stem: format!("{}:{FORMAT}:{{{name}}}:", client.settings().prefix),
+            slot: cluster::slot(&name),
             plugin: plugin.to_owned(),
             room,
             windows: PerWorker::new(client.workers(), || Semaphore::new(WINDOW)),
@@ -83,26 +83,26 @@ impl Space {
         Ok(Entry { space: self, key })
     }
 
-    async fn run(
-        &self,
-        call: ScriptInvocation<'_>,
-        bytes: usize,
-    ) -> Result<Option<Vec<u8>>, Error> {
+    async fn run(&self, call: Call, bytes: usize) -> Result<Option<Vec<u8>>, Error> {
         let weight = u32::try_from(bytes.clamp(MIN_WEIGHT, WINDOW)).unwrap_or(u32::MAX);
         let turn = self.windows.local().acquire_many(weight);
         let Ok(_turn) = timeout(self.client.settings().timeout.0, turn).await else {
             return Err(self.count(Failure::Busy));
         };
-        let answer: (String, _) = self.client.call(&call).await.map_err(|it| self.count(it))?;
-        match answer.0.as_str() {
+        let answer = match self.client.call(self.slot, &call).await {
+            Err(Failure::Migrating) => Box::pin(self.run_in_steps(call, bytes)).await,
+            answer => answer,
+        };
+        let answer = answer.map_err(|failure| self.count(failure))?;
+        match answer.verdict.as_str() {
             "full" => Err(Error::Full),
             "not_a_number" => Err(NOT_A_NUMBER),
             "overflow" => Err(OVERFLOW),
-            _ => Ok(answer.1),
+            _ => Ok(answer.result),
         }
     }
 
-    async fn number<T: std::str::FromStr>(&self, call: ScriptInvocation<'_>) -> Result<T, Error> {
+    async fn number<T: std::str::FromStr>(&self, call: Call) -> Result<T, Error> {
         let text = self.run(call, 0).await?;
         let number = text.and_then(|text| str::from_utf8(&text).ok()?.parse().ok());
         number.ok_or_else(|| self.count(Failure::Refused))
@@ -113,7 +113,7 @@ impl Space {
         let (cause, message) = match failure {
             Failure::Down => ("down", "the store cannot be reached"),
             Failure::Timeout => ("timeout", "the store did not answer in time"),
-            Failure::Refused => ("refused", "the store refused the call"),
+            Failure::Refused | Failure::Migrating => ("refused", "the store refused the call"),
             Failure::Busy => ("busy", "the plugin has too many calls to the store under way"),
         };
         ERRORS.with_label_values(&[self.plugin.as_str(), cause]).inc();
@@ -123,7 +123,7 @@ impl Space {
 
 impl Entry<'_> {
     pub async fn get(&self) -> Result<Option<Vec<u8>>, Error> {
-        self.space.run(self.call("value", "get"), READ_WEIGHT).await
+        self.space.run(self.unledgered_call("value", "get"), READ_WEIGHT).await
     }
 
     pub async fn set(&self, value: Vec<u8>, ttl: Option<Duration>) -> Result<(), Error> {
@@ -174,19 +174,30 @@ impl Entry<'_> {
         let mut call = self.call("bucket", "take");
         call.arg(demand.capacity.as_nanos().to_string()).arg(demand.price.as_nanos().to_string());
         let Space { stem, room, .. } = self.space;
-        call.key(format!("{stem}share:{share}")).arg(room.share);
+        call.keys.push(format!("{stem}share:{share}"));
+        call.arg(room.share);
         let owed: u128 = self.space.number(call).await?;
         let seconds = u64::try_from(owed / 1_000_000_000).unwrap_or(u64::MAX);
         Ok(demand.judge(Duration::new(seconds, (owed % 1_000_000_000) as u32)))
     }
 
-    /// With the keys and arguments that `ledger.lua` reads.
-    fn call(&self, kind: &str, operation: &str) -> ScriptInvocation<'static> {
-        let Self { space: Space { stem, room, .. }, key } = self;
-        let mut call = SCRIPT.key(format!("{stem}{kind}:{key}"));
-        call.key(format!("{stem}ledger"));
-        call.arg(operation).arg(stem.len()).arg(room.max_size).arg(key.len() + ENTRY_OVERHEAD);
+    fn call(&self, kind: &str, operation: &'static str) -> Call {
+        let mut call = self.unledgered_call(kind, operation);
+        call.keys.push(format!("{}ledger", self.space.stem));
         call
+    }
+
+    /// For an operation that changes no size. With its one key, it runs even while its slot moves.
+    fn unledgered_call(&self, kind: &str, operation: &'static str) -> Call {
+        let Self { space: Space { stem, room, .. }, key } = self;
+        Call {
+            keys: vec![format!("{stem}{kind}:{key}")],
+            operation,
+            stem_length: stem.len(),
+            max_size: room.max_size,
+            base_size: key.len() + ENTRY_OVERHEAD,
+            args: Vec::new(),
+        }
     }
 }
 

@@ -22,6 +22,7 @@ use tokio_socks::{
 use super::{
     Endpoint, Stream,
     dns::{Resolver, Unresolved},
+    race::{alternate_families, first_success},
     socket,
 };
 use crate::config::{Network, OutboundProxy, ProxyKind, SocketOptions};
@@ -39,6 +40,8 @@ pub struct Proxy {
 #[derive(Default)]
 struct Known {
     addresses: Vec<IpAddr>,
+    /// The one that accepted last. It is tried first, so that a dead one costs one wait.
+    favourite: Option<IpAddr>,
     /// When to look them up again. None while a lookup is under way.
     due: Option<Instant>,
 }
@@ -58,8 +61,9 @@ impl Proxy {
         to: &Endpoint,
         resolver: &Arc<Resolver>,
         options: &SocketOptions,
+        limit: Duration,
     ) -> io::Result<Box<dyn Stream>> {
-        let tunnel = async { self.ask(self.connect(resolver, options).await?, to).await };
+        let tunnel = async { self.ask(self.connect(resolver, options, limit).await?, to).await };
         tunnel.await.map_err(|error| io::Error::other(format!("at the proxy: {error}")))
     }
 
@@ -67,15 +71,17 @@ impl Proxy {
         &self,
         resolver: &Arc<Resolver>,
         options: &SocketOptions,
+        limit: Duration,
     ) -> io::Result<TcpStream> {
-        let mut failure = io::Error::other("it has no address");
-        for address in self.addresses(resolver).await? {
-            match socket::connect(SocketAddr::new(address, self.config.url.port), options).await {
-                Ok(stream) => return Ok(stream),
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure)
+        let mut ips = self.addresses(resolver).await?;
+        let favourite = self.known.lock().favourite;
+        ips.sort_by_key(|ip| Some(*ip) != favourite);
+        let addresses = ips.into_iter().map(|ip| SocketAddr::new(ip, self.config.url.port));
+        let addresses = alternate_families(addresses.collect());
+        let outcome = first_success(addresses, limit, |it| socket::connect(it, options)).await;
+        let stream = outcome.ok_or_else(|| io::Error::other("it has no address"))??;
+        self.known.lock().favourite = stream.peer_addr().ok().map(|address| address.ip());
+        Ok(stream)
     }
 
     async fn addresses(&self, resolver: &Arc<Resolver>) -> io::Result<Vec<IpAddr>> {

@@ -77,16 +77,31 @@ impl Upstream {
             _ => dialer.resolver.host(&url.host, url.port).await,
         };
         observer.time("dns", started.elapsed());
+        let mut report = |error: &Unresolved| {
+            let reason = format!("cannot resolve {name}: {}", dialer.redact(error));
+            observer.event("resolve_failed", &name, reason.clone());
+            observer.count_error("resolve_failed");
+            if !std::mem::replace(&mut history.is_failing, true) {
+                tracing::warn!(upstream = &*observer.upstream, "{reason}");
+            }
+            reason
+        };
         let found = match answer {
             Ok(answer) => {
-                let addresses: Vec<_> =
-                    answer.targets.iter().map(|target| target.address.to_string()).collect();
-                observer.event("resolved", &name, addresses.join(" "));
-                if history.is_failing {
-                    tracing::info!(upstream = &*observer.upstream, "{name} resolves again");
+                let addresses: Vec<_> = answer.targets.iter().map(|it| it.address).collect();
+                if let Some(fault) = &answer.fault {
+                    report(fault);
+                } else {
+                    let shown: Vec<_> = addresses.iter().map(ToString::to_string).collect();
+                    observer.event("resolved", &name, shown.join(" "));
+                    if std::mem::take(&mut history.is_failing) {
+                        tracing::info!(upstream = &*observer.upstream, "{name} resolves again");
+                    }
                 }
-                *history =
-                    History { valid_for: answer.ttl, has_servers: true, ..History::default() };
+                dialer.siblings.set(url, addresses);
+                history.valid_for = answer.ttl;
+                history.has_servers = true;
+                history.denials = 0;
                 let postings = answer.targets.into_iter().map(|target| Posting {
                     member: index,
                     endpoint: Endpoint::Address(target.address),
@@ -96,12 +111,7 @@ impl Upstream {
                 Ok(postings.collect())
             }
             Err(error) => {
-                let reason = format!("cannot resolve {name}: {}", dialer.redact(&error));
-                observer.event("resolve_failed", &name, reason.clone());
-                observer.count_error("resolve_failed");
-                if !std::mem::replace(&mut history.is_failing, true) {
-                    tracing::warn!(upstream = &*observer.upstream, "{reason}");
-                }
+                let reason = report(&error);
                 history.valid_for = dialer.resolver.negative_ttl();
                 let is_denial = matches!(error, Unresolved::NoAddress);
                 history.denials = if is_denial { history.denials.saturating_add(1) } else { 0 };

@@ -90,3 +90,40 @@ async fn springs_redis_becomes_the_store_and_its_loss_admits_requests() {
     assert_eq!(statuses(&second, ["/a"]).await, [200]);
     import("spring.data.redis.sentinel.master: main".into()).await.assert_lost(&["sentinel"]);
 }
+
+async fn import_with_redis(backend: &Backend, settings: &str) -> Imported {
+    let spring = Spring::gateway(&routes(&[("a", &limiter(SLOW))]));
+    let spring = spring.file("more.yml", format!("spring.data.redis: {{ {settings} }}"));
+    spring.set("backend", backend).import().await
+}
+
+#[tokio::test]
+async fn springs_sentinels_become_the_store() {
+    let backend = Backend::echo().await;
+    let group = Monitored::with(Guards::default(), 1, "requirepass own").await;
+    let settings = format!(
+        "host: unused, database: 2, timeout: 30s, password: '${{REDIS_PASSWORD:}}',
+         sentinel: {{ master: main, nodes: '{}', password: own }}",
+        group.sentinels[0]
+    );
+    let imported = import_with_redis(&backend, &settings).await;
+    let gateway = imported.assert_complete().setup().start().await;
+    assert_eq!(statuses(&gateway, ["/a", "/a", "/a"]).await, [200, 200, 429]);
+    assert_eq!(group.servers[0].cli("-n 2 DBSIZE").await, "2");
+}
+
+#[tokio::test]
+async fn springs_cluster_becomes_the_store() {
+    let backend = Backend::echo().await;
+    let settings = "
+        username: ann, password: '${WORD}', ssl.enabled: true,
+        cluster: { nodes: 'a:7000, ${MORE}', max-redirects: 3 }";
+    assert_eq!(
+        import_with_redis(&backend, settings).await.assert_complete().config()["store"],
+        json!({
+            "cluster": { "nodes": ["rediss://a:7000", "rediss://${env:MORE}"] },
+            "username": "ann",
+            "password": "${env:WORD}",
+        })
+    );
+}

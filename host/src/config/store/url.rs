@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::{HIDDEN, Password};
 
-const DEFAULT_PORT: u16 = 6379;
+pub(super) const DEFAULT_PORT: u16 = 6379;
 
 /// `redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE]`, `rediss://` for TLS, or `unix:PATH`.
 #[derive(Debug, Clone, PartialEq)]
@@ -18,12 +18,35 @@ pub struct RedisUrl {
     pub(super) username: Option<String>,
     pub(super) password: Option<Password>,
     pub(super) database: Option<u32>,
+    /// It was not written, and stands for the first node of `sentinel` or `cluster`.
+    pub(super) is_implied: bool,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum RedisAddress {
     Tcp(String, u16),
     Unix(PathBuf),
+}
+
+impl RedisUrl {
+    fn plain(address: RedisAddress) -> Self {
+        Self {
+            address,
+            tls: false,
+            username: None,
+            password: None,
+            database: None,
+            is_implied: false,
+        }
+    }
+
+    pub(super) fn implied() -> Self {
+        Self { is_implied: true, ..Self::plain(RedisAddress::Tcp(String::new(), DEFAULT_PORT)) }
+    }
+
+    pub(super) fn is_implied(&self) -> bool {
+        self.is_implied
+    }
 }
 
 /// No error repeats any part of the URL, which may hold a password.
@@ -36,21 +59,10 @@ impl FromStr for RedisUrl {
             if path.is_empty() || path.contains('?') {
                 return Err("write unix:PATH, with `password` and `database` as settings");
             }
-            let address = RedisAddress::Unix(path.into());
-            return Ok(Self {
-                address,
-                tls: false,
-                username: None,
-                password: None,
-                database: None,
-            });
+            return Ok(Self::plain(RedisAddress::Unix(path.into())));
         }
         let (scheme, rest) = text.split_once("://").unwrap_or_default();
-        let tls = match scheme.to_ascii_lowercase().as_str() {
-            "redis" | "valkey" => false,
-            "rediss" | "valkeys" => true,
-            _ => return Err("the URL must start with redis://, rediss:// or unix:"),
-        };
+        let tls = has_tls(scheme).ok_or("the URL must start with redis://, rediss:// or unix:")?;
         let (credentials, rest) = rest.rsplit_once('@').unwrap_or(("", rest));
         if rest.contains(['?', '#']) {
             return Err("the URL cannot have a query or a fragment");
@@ -58,24 +70,39 @@ impl FromStr for RedisUrl {
         let (username, password) = credentials.split_once(':').unwrap_or((credentials, ""));
         let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
         let database = (!database.is_empty()).then(|| database.parse()).transpose();
+        let (host, port) = host_and_port(authority).ok_or("the URL has no valid host and port")?;
         Ok(Self {
-            address: tcp_address(authority).ok_or("the URL has no valid host and port")?,
+            address: RedisAddress::Tcp(host, port.unwrap_or(DEFAULT_PORT)),
             tls,
             username: decode(username)?,
             password: decode(password)?.map(Password),
             database: database.map_err(|_| "the URL's path must be a database's number")?,
+            is_implied: false,
         })
     }
 }
 
-fn tcp_address(authority: &str) -> Option<RedisAddress> {
+/// None for a scheme that is not Redis's.
+pub(super) fn has_tls(scheme: &str) -> Option<bool> {
+    match scheme.to_ascii_lowercase().as_str() {
+        "redis" | "valkey" => Some(false),
+        "rediss" | "valkeys" => Some(true),
+        _ => None,
+    }
+}
+
+pub(super) fn host_and_port(authority: &str) -> Option<(String, Option<u16>)> {
     let authority: Authority = authority.parse().ok()?;
     let port = match authority.as_str().strip_prefix(authority.host()) {
-        Some("") => DEFAULT_PORT,
-        _ => authority.port_u16().filter(|port| *port > 0)?,
+        Some("") => None,
+        _ => Some(authority.port_u16().filter(|port| *port > 0)?),
     };
     let host = authority.host().trim_matches(['[', ']']);
-    (!host.is_empty() && !host.contains(',')).then(|| RedisAddress::Tcp(host.to_owned(), port))
+    (!host.is_empty() && !host.contains(',')).then(|| (host.to_owned(), port))
+}
+
+pub(super) fn authority(host: &str, port: u16) -> String {
+    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
 }
 
 fn decode(part: &str) -> Result<Option<String>, &'static str> {
@@ -97,8 +124,7 @@ impl Serialize for RedisUrl {
             RedisAddress::Unix(path) => {
                 return to.collect_str(&format_args!("unix:{}", path.display()));
             }
-            RedisAddress::Tcp(host, port) if host.contains(':') => format!("[{host}]:{port}"),
-            RedisAddress::Tcp(host, port) => format!("{host}:{port}"),
+            RedisAddress::Tcp(host, port) => authority(host, *port),
         };
         let scheme = if self.tls { "rediss" } else { "redis" };
         let has_credentials = self.username.is_some() || self.password.is_some();

@@ -110,7 +110,8 @@ fn identity(upstream: &config::Upstream) -> String {
     let config::Dns { name_servers, hosts_file, search, .. } = &upstream.dns;
     let (tls, dns) =
         ((ca, server_name, danger_skip_verification), (name_servers, hosts_file, search));
-    let facts =
+    let mut facts =
         serde_json::to_string(&(urls, proxy, tls, dns)).unwrap_or_else(|_| format!("{upstream:?}"));
+    facts.extend(upstream.dns.resolv_conf.iter().map(|path| path.to_string_lossy()));
     format!("{:x}", Sha256::digest(facts))
 }

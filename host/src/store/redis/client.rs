@@ -1,130 +1,131 @@
-//! The workers' connections to one server, and what the log is told of them.
+//! Sends a call to the server that holds its keys.
+//!
+//! The `redis` crate makes the connections, but its clients for Sentinel and Cluster are not used:
+//! they take no stream of ours, so no `tls` settings, and the latter sends a call again after a
+//! broken connection, which would count it twice.
 
 use std::{
-    fmt::Display,
-    sync::{Arc, OnceLock},
+    sync::{Arc, OnceLock, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
 
-use parking_lot::Mutex;
-use redis::{FromRedisValue, ScriptInvocation};
-use tokio::{runtime::Handle, task::JoinSet, time::timeout};
+use tokio::{
+    runtime::Handle,
+    task::JoinSet,
+    time::{sleep, timeout},
+};
 
 use super::{
+    call::{Answer, Call, Failure},
+    cluster::{self, Redirect},
     dial::Dialer,
-    link::{Failure, Link},
+    link::CallError,
+    sentinel,
+    shared::Shared,
+    topology::{ALL_SLOTS, Topology},
 };
-use crate::{config, worker::PerWorker};
+use crate::config;
 
-const WARNING_INTERVAL: Duration = Duration::from_secs(30);
 /// A server that hangs must not keep the routes that do not need it from serving.
 const MAX_FIRST_WAIT: Duration = Duration::from_secs(5);
+const MAX_REDIRECTS: u32 = 16;
+/// More than these mean that the nodes disagree, and need a moment.
+const PROMPT_REDIRECTS: u32 = 2;
+const REDIRECT_PAUSE: Duration = Duration::from_millis(20);
 
 /// Dropping it closes the connections.
 pub struct Client {
-    shared: Arc<Shared>,
-    keepers: OnceLock<JoinSet<()>>,
-}
-
-pub struct Shared {
-    pub dialer: Dialer,
-    links: PerWorker<Arc<Link>>,
-    warnings: Mutex<Warnings>,
-}
-
-#[derive(Default)]
-struct Warnings {
-    of_outage: Option<Instant>,
-    of_refusal: Option<Instant>,
-    /// The log's last word is that Redis is away.
-    is_standing: bool,
+    topology: Arc<Topology>,
+    workers: usize,
+    tasks: OnceLock<JoinSet<()>>,
 }
 
 impl Client {
     pub fn new(settings: &config::Store, workers: usize) -> Result<Self, config::Error> {
-        let shared = Shared {
-            dialer: Dialer::new(settings)?,
-            links: PerWorker::new(workers, Arc::default),
-            warnings: Mutex::default(),
-        };
-        Ok(Self { shared: Arc::new(shared), keepers: OnceLock::new() })
+        let topology = Topology::new(Shared::new(Dialer::new(settings)?));
+        Ok(Self { topology: Arc::new(topology), workers, tasks: OnceLock::new() })
     }
 
     pub fn settings(&self) -> &config::Store {
-        &self.shared.dialer.settings
+        &self.topology.shared.dialer.settings
     }
 
     pub fn workers(&self) -> usize {
-        self.shared.links.iter().count()
+        self.workers
     }
 
     pub fn is_for(&self, settings: &config::Store) -> bool {
-        self.shared.dialer.is_for(settings)
+        self.topology.shared.dialer.is_for(settings)
     }
 
     pub fn is_up(&self) -> bool {
-        self.shared.is_up()
+        self.topology.is_up()
     }
 
     pub async fn connect(&self, workers: impl Iterator<Item = &Handle>) {
-        self.keepers.get_or_init(|| {
-            let mut keepers = JoinSet::new();
-            for (link, worker) in self.shared.links.iter().zip(workers) {
-                keepers.spawn_on(link.clone().keep(self.shared.clone()), worker);
+        let workers = self.topology.workers.get_or_init(|| workers.cloned().collect());
+        self.tasks.get_or_init(|| {
+            let mut tasks = JoinSet::new();
+            if let Some(worker) = workers.first() {
+                tasks.spawn_on(find_servers(self.topology.clone()), worker);
+                tasks.spawn_on(log_recoveries(self.topology.clone()), worker);
             }
-            keepers
+            tasks
         });
-        let settled = async {
-            for link in self.shared.links.iter() {
-                link.settled().await;
+        let _ = timeout(MAX_FIRST_WAIT, self.topology.settled()).await;
+    }
+
+    /// It is sent again only after a node has said that it did not run it.
+    pub(super) async fn call(&self, slot: u16, call: &Call) -> Result<Answer, Failure> {
+        let (topology, shared) = (&self.topology, &self.topology.shared);
+        let deadline = Instant::now() + shared.timeout();
+        let mut node = topology.owner(slot).await.ok_or(Failure::Down)?;
+        let mut is_asking = false;
+        let mut redirects = 0;
+        loop {
+            let error = match node.links.local().call(call, is_asking, shared).await {
+                Ok(answer) => return Ok(answer),
+                Err(CallError::Unanswered(failure)) => return Err(failure),
+                Err(CallError::Rejected(error)) => error,
+            };
+            let is_overdue = redirects >= PROMPT_REDIRECTS && Instant::now() >= deadline;
+            let may_go_on = self.settings().cluster.is_some() && redirects < MAX_REDIRECTS;
+            let redirect = Redirect::of(&error, &node.address).filter(|_| may_go_on && !is_overdue);
+            is_asking = matches!(redirect, Some(Redirect::Ask(_)));
+            let next = match redirect {
+                Some(Redirect::Moved(address)) => {
+                    topology.is_stale.store(true, Relaxed);
+                    topology.follow(address)
+                }
+                Some(Redirect::Ask(address)) => topology.follow(address),
+                Some(Redirect::TryAgain) if call.keys.len() > 1 => return Err(Failure::Migrating),
+                Some(Redirect::TryAgain) => topology.owner(slot).await,
+                None => {
+                    shared.note_refusal(&error);
+                    return Err(Failure::Refused);
+                }
+            };
+            node = next.ok_or(Failure::Down)?;
+            redirects += 1;
+            if redirects > PROMPT_REDIRECTS {
+                sleep(REDIRECT_PAUSE).await;
             }
-        };
-        let _ = timeout(MAX_FIRST_WAIT, settled).await;
-    }
-
-    pub(super) async fn call<T: FromRedisValue>(
-        &self,
-        call: &ScriptInvocation<'_>,
-    ) -> Result<T, Failure> {
-        self.shared.links.local().call(call, &self.shared).await
-    }
-}
-
-impl Shared {
-    fn is_up(&self) -> bool {
-        !self.links.iter().any(|link| link.is_down())
-    }
-
-    pub fn note_up(&self) {
-        let mut warnings = self.warnings.lock();
-        if self.is_up() && std::mem::take(&mut warnings.is_standing) {
-            tracing::info!("the store is available again");
-        }
-    }
-
-    pub fn note_down(&self, fault: &str) {
-        let mut warnings = self.warnings.lock();
-        if is_due(&mut warnings.of_outage) {
-            warnings.is_standing = true;
-            let cause = self.dialer.describe(fault);
-            tracing::warn!(cause, "the store is unavailable until Redis can be used");
-        }
-    }
-
-    pub fn note_refusal(&self, error: impl Display) {
-        if is_due(&mut self.warnings.lock().of_refusal) {
-            tracing::warn!(
-                cause = self.dialer.describe(error),
-                "Redis refused a call to the store"
-            );
         }
     }
 }
 
-fn is_due(last: &mut Option<Instant>) -> bool {
-    let is_due = last.is_none_or(|last| last.elapsed() >= WARNING_INTERVAL);
-    if is_due {
-        *last = Some(Instant::now());
+async fn find_servers(topology: Arc<Topology>) {
+    let settings = &topology.shared.dialer.settings;
+    match (&settings.sentinel, &settings.cluster) {
+        (Some(sentinels), _) => sentinel::follow(&topology, sentinels).await,
+        (_, Some(_)) => cluster::follow(&topology).await,
+        _ => topology.assign(vec![(ALL_SLOTS, settings.redis.address.clone())]),
     }
-    is_due
+}
+
+async fn log_recoveries(topology: Arc<Topology>) {
+    loop {
+        topology.shared.improved.notified().await;
+        topology.shared.note_up_if(|| topology.is_up() && topology.is_settled());
+    }
 }

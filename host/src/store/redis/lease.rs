@@ -66,8 +66,8 @@ impl Claim {
         let _ = self.send("unlock").await;
     }
 
-    async fn send(&self, operation: &str) -> Result<bool, Error> {
-        let mut call = self.space.entry(&self.name)?.call("lock", operation);
+    async fn send(&self, operation: &'static str) -> Result<bool, Error> {
+        let mut call = self.space.entry(&self.name)?.unledgered_call("lock", operation);
         call.arg(&self.token).arg(TTL_MS);
         Ok(self.space.run(call, 0).await?.is_some())
     }

@@ -3,6 +3,9 @@
 -- Redis does not say what has expired, so the ledger remembers: it is a sorted set with a member
 -- SIZE:KIND:KEY for each entry, scored by its expiry. The member `total` has the sum of the sizes,
 -- negated so that it is never taken for an expiry. Being one key, it cannot be half evicted.
+--
+-- While a cluster moves their slot, the entry and the ledger may be on different nodes. A call then
+-- comes without the ledger, its max_size is the room that is free, and it returns what to book.
 
 local entry, ledger = KEYS[1], KEYS[2]
 local stem_length, max_size, base_size = tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
@@ -15,6 +18,9 @@ local FAR_FUTURE = 2 ^ 52
 local BATCH = 32
 -- Enough for the smallest entries to make room for the largest.
 local MAX_BATCHES = 100
+
+-- The old size, the new one and the expiry, after a write without the ledger. 0 is no entry.
+local unbooked = false
 
 local function member(size)
   return string.format('%d:', size) .. string.sub(entry, stem_length + 1)
@@ -62,6 +68,9 @@ local function settle()
 end
 
 local function has_room(old_size, size)
+  if not ledger then
+    return size - (old_size or 0) <= max_size
+  end
   for _ = 1, MAX_BATCHES do
     local replaced = counted(old_size) + (size ~= old_size and counted(size) or 0)
     if size <= replaced or read_total() - replaced + size <= max_size then
@@ -71,6 +80,22 @@ local function has_room(old_size, size)
     end
   end
   return false
+end
+
+-- Without `size`, the entry is gone.
+local function book(old_size, size, expires)
+  if not ledger then
+    unbooked = { old_size or 0, size or 0, expires or 'inf' }
+    return
+  end
+  if size ~= old_size then
+    strike_off(old_size)
+  end
+  if size and redis.call('ZADD', ledger, expires or 'inf', member(size)) == 1 then
+    redis.call('ZINCRBY', ledger, -size, 'total')
+    reclaim()
+  end
+  settle()
 end
 
 -- Returns false if there is no room. Without `ttl_ms` the entry does not expire.
@@ -87,20 +112,13 @@ local function put(value, old_size, size, ttl_ms, keeps_expiry)
   else
     redis.call('SET', entry, value)
   end
-  if size ~= old_size then
-    strike_off(old_size)
-  end
-  if redis.call('ZADD', ledger, expires or 'inf', member(size)) == 1 then
-    redis.call('ZINCRBY', ledger, -size, 'total')
-    reclaim()
-  end
-  settle()
+  book(old_size, size, expires)
   return true
 end
 
+-- The entry comes last, so that a call which cannot reach the ledger has changed nothing.
 local function remove(size)
+  book(size)
   redis.call('DEL', entry)
-  strike_off(size)
-  settle()
 end
 

@@ -1,5 +1,5 @@
-//! One worker's connection to Redis. A task of its own opens and watches it, so that while Redis
-//! is away calls fail without waiting.
+//! One worker's connection to one server. A task of its own opens and watches it, so that while
+//! the server is away calls fail without waiting.
 
 use std::{
     pin::pin,
@@ -7,33 +7,26 @@ use std::{
     time::{Duration, Instant},
 };
 
-use redis::{FromRedisValue, RedisResult, ScriptInvocation, aio::MultiplexedConnection};
+use redis::{ErrorKind, RedisError, ServerErrorKind, aio::MultiplexedConnection};
 use tokio::{
     sync::{Notify, watch},
     time::{sleep, timeout},
 };
 
 use super::{
-    FORMAT, SCRIPT,
-    client::Shared,
-    dial::{Dialer, Driver},
+    FORMAT,
+    call::{Answer, Call, Failure},
+    dial::{CLOSED, Dialer, Driver, Login, SILENCE, name},
+    shared::Shared,
 };
+use crate::config::RedisAddress;
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
-/// Opening takes several round trips, so it may take longer than a call.
-const MIN_OPEN_TIMEOUT: Duration = Duration::from_secs(5);
-const SILENCE: &str = "no answer within store.timeout";
-const CLOSED: &str = "it closed the connection";
 
-#[derive(Clone, Copy)]
-pub enum Failure {
-    Down,
-    Timeout,
-    /// Redis answered with an error.
-    Refused,
-    /// The call was not sent, because of the plugin's other calls.
-    Busy,
+pub enum CallError {
+    Unanswered(Failure),
+    Rejected(RedisError),
 }
 
 #[derive(Default)]
@@ -59,32 +52,33 @@ impl Link {
         matches!(*self.0.borrow(), State::Down)
     }
 
-    /// Waits until it is either up or down.
+    /// Whether it is either up or down.
+    pub fn is_settled(&self) -> bool {
+        !matches!(*self.0.borrow(), State::Opening)
+    }
+
     pub async fn settled(&self) {
         let _ = self.0.subscribe().wait_for(|state| !matches!(state, State::Opening)).await;
     }
 
     /// Sends it once. Only a script that Redis says it does not have is sent again.
-    pub async fn call<T: FromRedisValue>(
+    pub async fn call(
         &self,
-        call: &ScriptInvocation<'_>,
+        call: &Call,
+        is_asking: bool,
         shared: &Shared,
-    ) -> Result<T, Failure> {
-        let patience = shared.dialer.settings.timeout.0;
-        if matches!(*self.0.borrow(), State::Opening) {
-            let _ = timeout(patience, self.settled()).await;
+    ) -> Result<Answer, CallError> {
+        if !self.is_settled() {
+            let _ = timeout(shared.timeout(), self.settled()).await;
         }
         let open = match &*self.0.borrow() {
             State::Up(open) => open.clone(),
-            _ => return Err(Failure::Down),
+            _ => return Err(CallError::Unanswered(Failure::Down)),
         };
-        match timeout(patience, call.invoke_async(&mut open.connection.clone())).await {
+        match timeout(shared.timeout(), call.send(&open.connection, is_asking)).await {
             Ok(Ok(answer)) => Ok(answer),
-            Ok(Err(error)) if error.is_io_error() => Err(Failure::Down),
-            Ok(Err(error)) => {
-                shared.note_refusal(&error);
-                Err(Failure::Refused)
-            }
+            Ok(Err(error)) if error.is_io_error() => Err(CallError::Unanswered(Failure::Down)),
+            Ok(Err(error)) => Err(CallError::Rejected(error)),
             Err(_) => {
                 // Here and now, or the guest's next call would be sent before the keeper's turn.
                 self.0.send_modify(|state| {
@@ -93,20 +87,20 @@ impl Link {
                     }
                 });
                 open.stalled.notify_one();
-                Err(Failure::Timeout)
+                Err(CallError::Unanswered(Failure::Timeout))
             }
         }
     }
 
-    /// Runs on the worker, for as long as the settings are in use.
-    pub async fn keep(self: Arc<Self>, shared: Arc<Shared>) {
+    /// Runs on the worker, for as long as the server is in use.
+    pub async fn keep(self: Arc<Self>, address: RedisAddress, shared: Arc<Shared>) {
         loop {
-            let fault = match self.open(&shared).await {
+            let fault = match self.open(&address, &shared).await {
                 Ok((connection, driver)) => {
                     let opened = Instant::now();
                     let open = Arc::new(Open { connection, stalled: Notify::new() });
                     self.0.send_replace(State::Up(open.clone()));
-                    shared.note_up();
+                    shared.improved.notify_one();
                     tokio::select! {
                         () = driver => {
                             // A proxy may close a connection while Redis is well.
@@ -122,34 +116,36 @@ impl Link {
                 }
                 Err(fault) => fault,
             };
-            self.fail(&fault, &shared);
+            self.fail(&fault, &address, &shared);
             sleep(RETRY_INTERVAL).await;
         }
     }
 
-    async fn open(&self, shared: &Shared) -> Result<(MultiplexedConnection, Driver), String> {
-        let patience = shared.dialer.settings.timeout.0;
-        let opening = async {
-            let (connection, mut driver) =
-                shared.dialer.dial().await.map_err(|error| error.to_string())?;
-            tokio::select! {
-                biased;
-                probed = probe(&connection, &shared.dialer) => probed.map_err(|it| it.to_string())?,
-                () = &mut driver => return Err(CLOSED.to_owned()),
+    async fn open(
+        &self,
+        address: &RedisAddress,
+        shared: &Shared,
+    ) -> Result<(MultiplexedConnection, Driver), String> {
+        let dialer = &shared.dialer;
+        let mut opening = pin!(dialer.open(address, Login::Server, |it| probe(it, dialer)));
+        let opened = match timeout(shared.timeout(), &mut opening).await {
+            Ok(opened) => opened,
+            Err(_) => {
+                self.fail(SILENCE, address, shared);
+                opening.await
             }
-            Ok((connection, driver))
         };
-        let mut opening = pin!(opening);
-        if let Ok(outcome) = timeout(patience, &mut opening).await {
-            return outcome;
-        }
-        self.fail(SILENCE, shared);
-        timeout(MIN_OPEN_TIMEOUT.max(patience), opening).await.map_err(|_| SILENCE.to_owned())?
+        opened.map(|(connection, driver, ())| (connection, driver))
     }
 
-    fn fail(&self, fault: &str, shared: &Shared) {
+    fn fail(&self, fault: &str, address: &RedisAddress, shared: &Shared) {
         self.0.send_replace(State::Down);
-        shared.note_down(fault);
+        let settings = &shared.dialer.settings;
+        if settings.sentinel.is_some() || settings.cluster.is_some() {
+            shared.note_down(&format!("{}: {fault}", name(address)));
+        } else {
+            shared.note_down(fault);
+        }
     }
 }
 
@@ -157,16 +153,26 @@ impl Link {
 async fn first_fault(connection: &MultiplexedConnection, dialer: &Dialer) -> String {
     loop {
         sleep(PROBE_INTERVAL).await;
-        match timeout(dialer.settings.timeout.0, probe(connection, dialer)).await {
+        match timeout(dialer.settings.timeout.0, probe(connection.clone(), dialer)).await {
             Ok(Ok(())) => {}
-            Ok(Err(error)) => return error.to_string(),
+            Ok(Err(fault)) => return fault,
             Err(_) => return SILENCE.to_owned(),
         }
     }
 }
 
-async fn probe(connection: &MultiplexedConnection, dialer: &Dialer) -> RedisResult<()> {
-    let mut call = SCRIPT.key(format!("{}:{FORMAT}:probe", dialer.settings.prefix));
-    call.arg("probe").arg(0).arg(0).arg(0);
-    call.invoke_async(&mut connection.clone()).await
+async fn probe(connection: MultiplexedConnection, dialer: &Dialer) -> Result<(), String> {
+    let keys = vec![format!("{}:{FORMAT}:probe", dialer.settings.prefix)];
+    let call = Call { keys, operation: "probe", ..Call::default() };
+    let Err(error) = call.send(&connection, false).await else { return Ok(()) };
+    // Most nodes of a cluster do not hold the probe's slot, and are well if they say so.
+    let is_elsewhere = match error.kind() {
+        ErrorKind::Server(ServerErrorKind::Moved | ServerErrorKind::Ask) => true,
+        _ => error.detail().is_some_and(|detail| detail.contains("slot not served")),
+    };
+    match (is_elsewhere, dialer.settings.cluster.is_some()) {
+        (true, true) => Ok(()),
+        (true, false) => Err("it is a node of a cluster, so name it in store.cluster".into()),
+        (false, _) => Err(error.to_string()),
+    }
 }

@@ -89,6 +89,9 @@ function operations.take(capacity, price, share_size)
     ledger, max_size = own_ledger, tonumber(size)
     return put(show(add(now, debt)), old and base_size, base_size, ttl_ms)
   end
+  if not ledger then
+    return verdict(put_within(nil, max_size), show(owed))
+  end
   -- A bucket stays in the ledger that it was first counted in.
   local is_in_share = redis.call('ZSCORE', KEYS[3], member(base_size))
   local had_room = not is_in_share and put_within(KEYS[2], max_size)
@@ -112,5 +115,23 @@ function operations.unlock(token)
   return 'ok'
 end
 
+-- The next three serve a call that comes without the ledger. `room` and `book` have only that key.
+
+function operations.room(wanted)
+  ledger = KEYS[1]
+  has_room(false, tonumber(wanted))
+  return 'ok', string.format('%d', math.max(max_size - read_total(), 0))
+end
+
+function operations.book(key, old_size, size, expires)
+  entry, ledger = key, KEYS[1]
+  book(old_size ~= '0' and tonumber(old_size), size ~= '0' and tonumber(size), expires)
+  return 'ok'
+end
+
+function operations.size()
+  return 'ok', string.format('%d', size_of(redis.call('GET', entry)) or 0)
+end
+
 local outcome, result = operations[ARGV[1]](unpack(ARGV, 5))
-return { outcome, result or false }
+return { outcome, result or false, unbooked }

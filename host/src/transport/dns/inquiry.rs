@@ -2,19 +2,20 @@
 //!
 //! hickory only carries single queries. Its own order asks the search domains before the hosts
 //! file, and takes a lost query for an empty answer, which would send traffic to another
-//! family or another domain's servers.
+//! family or another domain's servers. Here a query that fails keeps its earlier records, and
+//! is passed over only if it had none.
 
 use std::{
+    collections::HashMap,
     net::IpAddr,
-    sync::atomic::Ordering::Relaxed,
-    time::{Duration, Instant},
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Instant,
 };
 
 use hickory_resolver::{
-    Hosts, TokioResolver,
-    config::{NameServerConfig, ResolveHosts, ResolverConfig, ResolverOpts},
+    Hosts,
     lookup::Lookup,
-    net::{NetError, runtime::TokioRuntimeProvider},
+    net::NetError,
     proto::{
         op::Query,
         rr::{
@@ -22,22 +23,33 @@ use hickory_resolver::{
             RecordType::{self, A, AAAA},
         },
     },
-    system_conf::read_system_conf,
 };
+use parking_lot::Mutex;
 
-use super::{Resolver, Unresolved};
-use crate::config::{Family, NameServer};
+use super::{
+    Resolver, Unresolved,
+    client::{self, Client},
+};
+use crate::config::Family;
 
 /// Groups of types. A group is asked for only if those before it have no records.
 type Wanted<'a> = &'a [&'a [RecordType]];
+
+/// By the query that they answer.
+pub type Records = HashMap<(Name, RecordType), Vec<RData>>;
 
 pub struct Inquiry<'a> {
     resolver: &'a Resolver,
     hosts: Hosts,
     /// One for each name server.
-    clients: Vec<TokioResolver>,
+    clients: Vec<Client>,
     domains: Vec<Name>,
     ndots: usize,
+    /// None for a name's first lookup. Requests may be waiting for that one, so it gives up
+    /// sooner on name servers that seem to be dead.
+    earlier: Option<Arc<Records>>,
+    used: Mutex<Records>,
+    fault: Mutex<Option<Unresolved>>,
 }
 
 pub struct Found {
@@ -46,30 +58,34 @@ pub struct Found {
 }
 
 impl<'a> Inquiry<'a> {
-    pub fn new(resolver: &'a Resolver) -> Result<Self, Unresolved> {
+    pub fn new(resolver: &'a Resolver, earlier: Option<Arc<Records>>) -> Result<Self, Unresolved> {
         let config = &resolver.config;
-        // Without a resolv.conf the hosts file still works.
-        let (system, options) = read_system_conf().unwrap_or_else(|_| {
-            (ResolverConfig::from_name_servers(Vec::new()), ResolverOpts::default())
-        });
+        let system = resolver.resolv_conf().map_err(Unresolved::ResolvConf)?;
         let servers = if config.name_servers.is_empty() {
             system.name_servers
         } else {
-            config.name_servers.iter().map(name_server).collect()
+            config.name_servers.iter().map(|server| server.0).collect()
         };
-        let clients = servers.into_iter().map(|it| client(it, options.clone(), config.timeout.0));
-        let domains = match &resolver.search {
-            Some(own) => own.clone(),
-            None if system.search.is_empty() => system.domain.into_iter().collect(),
-            None => system.search,
-        };
+        let clients = servers.into_iter().map(|it| client::new(it, config.timeout.0, system.edns0));
         Ok(Self {
             resolver,
             hosts: resolver.hosts().map_err(Unresolved::HostsFile)?,
             clients: clients.collect::<Result<_, _>>().map_err(Unresolved::Failed)?,
-            domains,
-            ndots: config.ndots.map_or(options.ndots, usize::from),
+            domains: resolver.search.clone().unwrap_or(system.search),
+            ndots: config.ndots.map_or(system.ndots, usize::from),
+            earlier,
+            used: Mutex::default(),
+            fault: Mutex::default(),
         })
+    }
+
+    /// For a failure that the lookup goes on after.
+    pub fn note(&self, fault: Unresolved) {
+        self.fault.lock().get_or_insert(fault);
+    }
+
+    pub fn finish(self) -> (Records, Option<Unresolved>) {
+        (self.used.into_inner(), self.fault.into_inner())
     }
 
     pub async fn addresses(&self, name: &Name) -> Result<Found, Unresolved> {
@@ -81,8 +97,9 @@ impl<'a> Inquiry<'a> {
             Family::Both => &[&[A, AAAA]],
         };
         let listed = |kind: &_| self.hosts.lookup_static_host(&Query::query(name.clone(), *kind));
-        let in_hosts =
-            wanted.iter().find_map(|kinds| Found::among(kinds.iter().filter_map(listed).collect()));
+        let in_hosts = wanted.iter().find_map(|kinds| {
+            kinds.iter().filter_map(listed).filter_map(Found::of).reduce(Found::join)
+        });
         match in_hosts {
             Some(found) => Ok(found),
             None => self.search(name, wanted).await,
@@ -92,12 +109,15 @@ impl<'a> Inquiry<'a> {
     pub async fn search(&self, name: &Name, wanted: Wanted<'_>) -> Result<Found, Unresolved> {
         let mut failure = Unresolved::NoAddress;
         for candidate in self.candidates(name) {
+            let is_whole = candidate.num_labels() == name.num_labels();
             match self.records(&candidate, wanted).await {
                 Ok(Some(found)) => return Ok(found),
                 Ok(None) => {}
-                // As in libc, a domain that its server fails on does not hide the later ones.
-                Err(error @ Unresolved::Failed(NetError::Dns(_))) => failure = error,
-                Err(error) => return Err(error),
+                Err(Unresolved::Silence) if is_whole && self.earlier.is_none() => {
+                    return Err(Unresolved::Silence);
+                }
+                // A domain that the name servers fail on does not hide the later ones.
+                Err(error) => failure = error,
             }
         }
         Err(failure)
@@ -117,22 +137,53 @@ impl<'a> Inquiry<'a> {
     }
 
     async fn records(&self, name: &Name, wanted: Wanted<'_>) -> Result<Option<Found>, Unresolved> {
+        let mut failure = None;
         for kinds in wanted {
-            let mut lookups = Vec::new();
+            let mut parts = Vec::new();
             for kind in *kinds {
-                lookups.extend(self.ask(name, *kind).await?);
+                match self.ask_or_recall(name, *kind).await {
+                    Ok(found) => parts.extend(found),
+                    // Some name servers that are well never answer for AAAA.
+                    Err(Unresolved::Silence) if *kind != AAAA && self.earlier.is_none() => {
+                        return Err(Unresolved::Silence);
+                    }
+                    Err(error) => failure = Some(error),
+                }
             }
-            if let Some(found) = Found::among(lookups) {
+            if let Some(found) = parts.into_iter().reduce(Found::join) {
+                if let Some(failure) = failure {
+                    self.note(failure);
+                }
                 return Ok(Some(found));
             }
         }
-        Ok(None)
+        failure.map_or(Ok(None), Err)
+    }
+
+    async fn ask_or_recall(
+        &self,
+        name: &Name,
+        kind: RecordType,
+    ) -> Result<Option<Found>, Unresolved> {
+        let query = (name.clone(), kind);
+        let found = match self.ask(name, kind).await {
+            Ok(lookup) => lookup.and_then(Found::of),
+            Err(error) => {
+                let Some(records) = self.earlier.as_ref().and_then(|it| it.get(&query)) else {
+                    return Err(error);
+                };
+                self.note(error);
+                Some(Found { records: records.clone(), until: Instant::now() })
+            }
+        };
+        self.used.lock().extend(found.as_ref().map(|found| (query, found.records.clone())));
+        Ok(found)
     }
 
     async fn ask(&self, name: &Name, kind: RecordType) -> Result<Option<Lookup>, Unresolved> {
         let Resolver { config, favourite, .. } = self.resolver;
         let turns = self.clients.iter().enumerate().cycle().skip(favourite.load(Relaxed));
-        let mut failure = Unresolved::NoNameServer;
+        let mut failure = Unresolved::Silence;
         for (index, client) in turns.take(self.clients.len() * usize::from(config.attempts.get())) {
             match client.lookup(name.clone(), kind).await {
                 Err(NetError::Timeout) => failure = Unresolved::Silence,
@@ -148,36 +199,18 @@ impl<'a> Inquiry<'a> {
 }
 
 impl Found {
-    fn among(lookups: Vec<Lookup>) -> Option<Self> {
-        let until = lookups.iter().map(Lookup::valid_until).min()?;
-        let records = lookups.iter().flat_map(Lookup::answers).map(|record| record.data.clone());
+    fn of(lookup: Lookup) -> Option<Self> {
+        let records = lookup.answers().iter().map(|record| record.data.clone());
         let records: Vec<_> = records.filter(|it| !matches!(it, RData::CNAME(_))).collect();
-        (!records.is_empty()).then_some(Self { records, until })
+        (!records.is_empty()).then_some(Self { records, until: lookup.valid_until() })
+    }
+
+    fn join(mut self, other: Self) -> Self {
+        self.records.extend(other.records);
+        Self { records: self.records, until: self.until.min(other.until) }
     }
 
     pub fn addresses(&self) -> impl Iterator<Item = IpAddr> {
         self.records.iter().filter_map(RData::ip_addr)
     }
-}
-
-fn name_server(NameServer(address): &NameServer) -> NameServerConfig {
-    let mut server = NameServerConfig::udp_and_tcp(address.ip());
-    server.connections.iter_mut().for_each(|connection| connection.port = address.port());
-    server
-}
-
-fn client(
-    server: NameServerConfig,
-    mut options: ResolverOpts,
-    timeout: Duration,
-) -> Result<TokioResolver, NetError> {
-    options.timeout = timeout;
-    // hickory counts the tries after the first.
-    options.attempts = 0;
-    options.cache_size = 0;
-    options.use_hosts_file = ResolveHosts::Never;
-    let config = ResolverConfig::from_name_servers(vec![server]);
-    TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
-        .with_options(options)
-        .build()
 }
