@@ -94,15 +94,15 @@ async fn format_1_and_the_size_limit_hold_while_a_slot_moves() {
     let cluster = Cluster::new().await;
     let steps = "
         get: old, set: { key: big, value: x, times: 1000 }, set: { key: new, value: abc },
-        set: { key: new, value: abcd }, delete: old, get: new";
+        set: { key: new, value: abcd }, delete: old, get: new, lock: { name: a }";
     let gateway = setup(&cluster.settings(), steps).start().await;
     cluster.nodes[0].cli("SET witgate:v1:{probe}:value:old hello").await;
     // 500 bytes are free.
     cluster.nodes[0].cli(&format!("ZADD {LEDGER} -67108364 total inf 104:value:old")).await;
     let moving = Move::begin(&cluster, "probe").await;
     let report = report(&gateway, "/").await;
-    assert_eq!(report["outcomes"], json!(["ok", "limit", "ok", "ok", "ok", "ok", "ok"]));
-    assert_eq!(report["notes"], json!(["hello", true, "abcd"]));
+    assert_eq!(report["outcomes"], json!(["ok", "limit", "ok", "ok", "ok", "ok", "ok", "ok"]));
+    assert_eq!(report["notes"], json!(["hello", true, "abcd", true]));
     moving.finish().await;
     assert_eq!(
         cluster.nodes[2].cli(&format!("ZRANGE {LEDGER} 0 -1 WITHSCORES")).await,
