@@ -9,6 +9,7 @@ mod basic_auth;
 mod bodies;
 mod bundled;
 mod c;
+mod certificates;
 mod command_line;
 mod compression;
 mod config;

@@ -19,6 +19,7 @@ async fn it_shows_routes_traffic_and_trouble_and_keeps_markup_as_text() {
     let yaml = r#"
         admin: { bind: '127.0.0.1:0' }
         plugins: { probe: { path: $plugins/probe.wasm, cpu_time: 20s } }
+        upstream_defaults: { tls: { ca: old.pem } }
         upstreams:
           books: { servers: [$backend, $dead], health_check: { timeout: 30s } }
         routes:
@@ -33,7 +34,8 @@ async fn it_shows_routes_traffic_and_trouble_and_keeps_markup_as_text() {
               - headers: { response: { set: { a: b } } }
             to: books
           - { name: fragile, match: { path: /trap }, filters: [probe: { pre: [trap] }], to: books }"#;
-    let gateway = Setup::new(yaml).set("backend", &backend).set("dead", &dead).start().await;
+    let setup = Setup::new(yaml).file("old.pem", QUIC_AUTHORITY.issue_expired("old.test").pem());
+    let gateway = setup.set("backend", &backend).set("dead", &dead).start().await;
     browse("tour", &gateway).await;
 }
 

@@ -1,5 +1,6 @@
 //! The admin listener: read-only, and outside the request path.
 
+mod certificates;
 mod connections;
 mod explain;
 mod guard;
@@ -30,6 +31,7 @@ use crate::{
     observe::metrics,
     proxy::{Current, Proxy},
 };
+pub use certificates::CertificateInfo;
 use connections::OpenConnections;
 use guard::Guard;
 use history::History;
@@ -68,6 +70,7 @@ struct InForce {
     proxy: Weak<Proxy>,
     /// As bound, each with its listener's name.
     addresses: Vec<(String, Bind)>,
+    certificates: Vec<CertificateInfo>,
     since: SystemTime,
     outlines: Outlines,
 }
@@ -105,11 +108,16 @@ impl Admin {
     }
 
     /// Takes the config that the current proxy was built from.
-    pub fn show(&self, config: Arc<Config>, addresses: Vec<(String, Bind)>) {
+    pub fn show(
+        &self,
+        config: Arc<Config>,
+        addresses: Vec<(String, Bind)>,
+        certificates: Vec<CertificateInfo>,
+    ) {
         let proxy = Arc::downgrade(&self.proxy.load());
         let (since, outlines) = (SystemTime::now(), Outlines::default());
         *self.in_force.lock() =
-            Some(Arc::new(InForce { config, proxy, addresses, since, outlines }));
+            Some(Arc::new(InForce { config, proxy, addresses, certificates, since, outlines }));
     }
 
     pub fn note_reload(&self, outcome: Result<Vec<&'static str>, String>) {
@@ -149,8 +157,11 @@ impl Admin {
             path if !self.guard.admits(&request.headers) => guard::challenge(path != "/metrics"),
             "/metrics" => {
                 self.proxy.load().upstreams().for_each(|upstream| upstream.publish());
-                let page =
-                    || reply::typed(StatusCode::OK, prometheus::TEXT_FORMAT, metrics::render());
+                let in_force = self.in_force.lock().clone();
+                let page = move || {
+                    in_force.iter().for_each(|it| certificates::publish(&it.certificates));
+                    reply::typed(StatusCode::OK, prometheus::TEXT_FORMAT, metrics::render())
+                };
                 self.aside(page).await
             }
             _ if !self.guard.knows_host(&request.headers) => guard::foreign_host(),

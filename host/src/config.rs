@@ -2,6 +2,7 @@
 
 mod advice;
 mod budget;
+mod certificate;
 mod check;
 mod compress;
 mod de;
@@ -42,6 +43,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use certificate::{Certificate, CertificateField, CertificateMatch, TextMatch};
 pub use compress::*;
 pub use error::{Error, Errors, did_you_mean};
 pub use listener::*;

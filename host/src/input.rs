@@ -20,6 +20,7 @@ pub struct Limit {
 pub const CONFIG: Limit = Limit { mebibytes: 16, kind: "a config file" };
 pub const SECRET: Limit = Limit { mebibytes: 4, kind: "`${file:}`" };
 pub const PEM: Limit = Limit { mebibytes: 4, kind: "a PEM file" };
+pub const PKCS12: Limit = Limit { mebibytes: 4, kind: "a PKCS#12 file" };
 pub const HOSTS: Limit = Limit { mebibytes: 16, kind: "a hosts file" };
 pub const RESOLV_CONF: Limit = Limit { mebibytes: 1, kind: "a resolv.conf" };
 pub const PLUGIN: Limit = Limit { mebibytes: 128, kind: "a plugin" };

@@ -63,7 +63,7 @@ impl Listener {
         let trusted_proxies = listener.trusted_proxies.iter().map(|network| network.0).collect();
         let balancers = listener.proxy_protocol.iter().flat_map(|it| it.from.iter());
         let client_authorities = tls::client_authorities(listener)?;
-        let tls = tls::acceptor(listener, &client_authorities)?;
+        let tls = tls::acceptor(name, listener, &client_authorities)?;
         let quic = tls.as_ref().filter(|_| listener.http3);
         let tally = listeners::tally(name);
         Ok(Self {

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod capture_names;
+mod certificate;
 mod compile;
 mod conditions;
 mod facts;
@@ -24,7 +25,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 
-use crate::config;
+use crate::{config, exchange::TlsSession};
 pub use addresses::parse_address;
 pub use conditions::Conditions;
 use facts::Facts;
@@ -52,6 +53,7 @@ pub struct Subject<'a> {
     pub peer: Option<IpAddr>,
     /// The addresses that the request claims, as lines of `X-Forwarded-For`.
     pub forwarded_for: &'a [HeaderValue],
+    pub tls: Option<&'a TlsSession>,
     pub websocket: bool,
     pub listener: &'a str,
 }

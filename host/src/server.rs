@@ -82,7 +82,8 @@ struct Gateway {
 
 impl Gateway {
     async fn start(generation: Generation) -> Result<Self> {
-        let Generation { foundation, config, listeners, proxy, store, .. } = generation;
+        let Generation { foundation, config, listeners, certificates, proxy, store, .. } =
+            generation;
         let proxy = Arc::new(arc_swap::ArcSwap::new(proxy));
         let workers = Arc::new(Workers::start(foundation.workers, proxy.clone())?);
         let mut posts = Posts::new(config.runtime.accept, workers.clone())?;
@@ -100,7 +101,7 @@ impl Gateway {
         tokio::spawn(tidy(proxy.clone(), foundation.clone()));
         let config = Arc::new(config);
         if let Some((admin, _)) = &admin {
-            admin.show(config.clone(), posts.addresses());
+            admin.show(config.clone(), posts.addresses(), certificates);
             admin.enter(State::Ready);
         }
         tracing::info!(workers = foundation.workers, "ready");
@@ -127,7 +128,7 @@ impl Gateway {
         self.posts.apply(plan);
         (self.config, self.background) = (Arc::new(next.config), background);
         if let Some((admin, _)) = &self.admin {
-            admin.show(self.config.clone(), self.posts.addresses());
+            admin.show(self.config.clone(), self.posts.addresses(), next.certificates);
         }
         self.foundation.runtime.forget_unused();
         let runtime = config::Runtime {

@@ -2,6 +2,7 @@
 
 pub mod dns;
 pub mod http3;
+pub mod identity;
 pub mod pem;
 mod proxy;
 mod quic;

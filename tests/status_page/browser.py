@@ -63,6 +63,9 @@ def check_routes(page):
     expect(row(page, "listeners", "web")).to_contain_text(gateway.web.removeprefix("http://"))
     expect(page.locator("#upstreams .state")).to_have_text(["up", "down"])
     expect(row(page, "upstreams", "books")).to_contain_text("1/2 up")
+    expect(page.locator("#certificates .badge.bad")).to_contain_text("expired")
+    expect(row(page, "certificates", "CN=old.test")).to_contain_text("until 2000-01-01")
+    expect(page.locator("#certificates .badge.good")).to_contain_text("expires in")
 
 
 def check_traffic(page):

@@ -1,6 +1,6 @@
 //! Certificates made for one test, and a TLS client that trusts them.
 
-use std::{error::Error, sync::Arc};
+use std::{error::Error, sync::Arc, time::SystemTime};
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rustls::{ClientConfig, RootCertStore, pki_types::PrivateKeyDer};
@@ -25,20 +25,20 @@ impl Authority {
 
     /// For a server or a client, with `name` as both common and alternative name.
     pub fn issue(&self, name: &str) -> Identity {
-        self.issue_until(name, 4000)
+        self.issue_ending(name, rcgen::date_time_ymd(4000, 1, 1).into())
     }
 
     pub fn issue_expired(&self, name: &str) -> Identity {
-        self.issue_until(name, 2000)
+        self.issue_ending(name, rcgen::date_time_ymd(2000, 1, 1).into())
     }
 
     pub fn pem(&self) -> String {
         self.0.pem()
     }
 
-    fn issue_until(&self, name: &str, year: i32) -> Identity {
+    pub fn issue_ending(&self, name: &str, end: SystemTime) -> Identity {
         let mut params = CertificateParams::new([name.to_owned()]).unwrap();
-        params.not_after = rcgen::date_time_ymd(year, 1, 1);
+        params.not_after = end.into();
         params.distinguished_name.push(DnType::CommonName, name);
         let key = KeyPair::generate().unwrap();
         Identity { certificate: params.signed_by(&key, &self.0).unwrap(), key }

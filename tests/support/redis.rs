@@ -65,6 +65,17 @@ impl Redis {
         )
     }
 
+    /// Shows `STEM.pem`, with `STEM.key`, and wants a client's certificate that it has signed.
+    pub async fn with_tls_files(stem: &str) -> Self {
+        let redis = Self::stopped();
+        let options = format!(
+            "--port 0 --tls-port {} --tls-cert-file {stem}.pem --tls-key-file {stem}.key
+             --tls-ca-cert-file {stem}.pem",
+            redis.address.port(),
+        );
+        redis.started(&options).await
+    }
+
     async fn started(mut self, options: &str) -> Self {
         self.options = options.split_whitespace().map(String::from).collect();
         self.start().await;

@@ -10,6 +10,7 @@ const DEBIAN_PACKAGES: &[Package] = &[
     Package::new("apache2-utils", "htpasswd"),
     Package::new("chromium", "chromium"),
     Package::new("curl", "curl"),
+    Package::new("default-jdk-headless", "keytool"),
     Package::new("dnsmasq-base", "dnsmasq"),
     Package::new("libnss-wrapper", "/usr/share/doc/libnss-wrapper/copyright"),
     Package::new("microsocks", "microsocks"),

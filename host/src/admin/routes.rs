@@ -108,6 +108,7 @@ fn other_conditions(matches: &config::Match) -> Vec<String> {
         ("client", !matches.client.is_empty()),
         ("peer", !matches.peer.is_empty()),
         ("forwarded_for", matches.forwarded_for.is_some()),
+        ("client_certificate", matches.client_certificate.is_some()),
         ("websocket", matches.websocket.is_some()),
         ("version", matches.version.is_some()),
         ("all", !matches.all.is_empty()),

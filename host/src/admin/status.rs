@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use http::Response;
 use serde_json::{Value, json};
 
-use super::{MAX_LISTED, Reload, View, reply, routes, unix_ms};
+use super::{MAX_LISTED, Reload, View, certificates, reply, routes, unix_ms};
 use crate::{
     config::Config,
     exchange::Body,
@@ -35,6 +35,7 @@ pub fn reply(view: &View, query: &str) -> Response<Body> {
         "traffic": totals(&traffic::overall()),
         "history": admin.history.samples(),
         "listeners": listeners(view),
+        "certificates": certificates::list(&in_force.certificates),
         "routes": routes::list(view, &search),
         "upstreams": upstreams(view, &search),
         "plugins": plugins(view),

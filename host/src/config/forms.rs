@@ -1,6 +1,6 @@
 //! Settings that can be written in more than one form.
 
-use std::{fmt, marker::PhantomData, path::PathBuf};
+use std::{fmt, marker::PhantomData};
 
 use indexmap::IndexMap;
 use serde::{
@@ -12,12 +12,12 @@ use serde::{
 };
 
 use super::{
-    Balance, Certificate, Destination, Filter, HashKey, List, Member, Origin, ServerUrl,
-    SkipDefaults, Switch, To, ValueMatch, de::parse_bool, did_you_mean,
+    Balance, Destination, Filter, HashKey, List, Member, Origin, ServerUrl, SkipDefaults, Switch,
+    To, ValueMatch, de::parse_bool, did_you_mean,
 };
 
 /// Unlike an untagged enum, this keeps the error from inside the form that was written.
-enum Form<Item, Map> {
+pub(super) enum Form<Item, Map> {
     Null,
     Text(String),
     List(Vec<Item>),
@@ -137,25 +137,6 @@ impl<'de> Deserialize<'de> for HashKey {
             Form::Map(Named { header: None, cookie: Some(name) }) => Ok(Self::Cookie(name)),
             _ => Err(Error::custom("expected `client`, `{ header: NAME }` or `{ cookie: NAME }`")),
         }
-    }
-}
-
-impl<'de> Deserialize<'de> for Certificate {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        #[derive(Deserialize)]
-        #[serde(deny_unknown_fields)]
-        struct Files {
-            cert: PathBuf,
-            key: PathBuf,
-        }
-
-        let help = match Form::<IgnoredAny, Files>::deserialize(from)? {
-            Form::Map(Files { cert, key }) => return Ok(Self::Files { cert, key }),
-            Form::Text(text) if text == "self-signed" => return Ok(Self::SelfSigned),
-            Form::Text(text) => did_you_mean(&text, ["self-signed"]),
-            _ => String::new(),
-        };
-        Err(Error::custom(format!("expected `{{ cert: FILE, key: FILE }}` or `self-signed`{help}")))
     }
 }
 

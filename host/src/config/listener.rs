@@ -7,7 +7,7 @@ use std::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Network, Origin, Period, TrustedHeader, Wiretap, schema::filled};
+use super::{Certificate, List, Network, Origin, Period, TrustedHeader, Wiretap, schema::filled};
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -15,7 +15,7 @@ pub struct Listener {
     /// `IP:PORT`, `[IPv6]:PORT` or `unix:PATH`.
     #[schemars(transform = filled)]
     pub bind: List<Bind>,
-    /// Serves HTTPS. With several certificates SNI chooses, and the first is the fallback.
+    /// Serves HTTPS. Of several certificates each client gets the one that suits it best.
     #[serde(default)]
     #[schemars(transform = filled)]
     pub tls: List<Certificate>,
@@ -57,18 +57,10 @@ pub enum Bind {
     Unix(PathBuf),
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub enum Certificate {
-    /// PEM files: the chain, leaf first, and its private key.
-    Files { cert: PathBuf, key: PathBuf },
-    /// `self-signed`: made at start for `localhost`, for trying things out.
-    SelfSigned,
-}
-
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ClientAuth {
-    /// A PEM file of the authorities that may sign client certificates.
+    /// A PEM file of the authorities that may sign client certificates, or of those certificates.
     pub ca: PathBuf,
     /// Also admits clients that show no certificate. One that is shown must still verify.
     #[serde(default)]

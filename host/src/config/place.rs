@@ -1,6 +1,6 @@
 //! Gives loaded sections their origins, and makes their paths relative to their files.
 
-use super::{Bind, Certificate, Filter, Listener, Origin, Place, ServerUrl, Upstream};
+use super::{Bind, Filter, Listener, Origin, Place, ServerUrl, Upstream};
 
 pub(super) fn place_filters(filters: &mut [Filter], list: &Origin) {
     for (index, filter) in filters.iter_mut().enumerate() {
@@ -16,11 +16,7 @@ pub(super) fn place_listener(mut listener: Listener, origin: Origin) -> Listener
             paths.push(path);
         }
     }
-    for certificate in &mut listener.tls.0 {
-        if let Certificate::Files { cert, key } = certificate {
-            paths.extend([cert, key]);
-        }
-    }
+    paths.extend(listener.tls.0.iter_mut().flat_map(|certificate| certificate.files_mut()));
     paths.extend(listener.client_auth.as_mut().map(|auth| &mut auth.ca));
     for path in paths {
         *path = origin.directory().join(&path);
@@ -36,10 +32,12 @@ pub(super) fn place_upstream(
 ) -> Upstream {
     let Upstream { servers, tls, dns, quic, .. } = &mut upstream;
     servers.0.iter_mut().for_each(|member| place_url(&mut member.url, &origin));
+    tls.drop_replaced(&origin.key("tls"));
     let paths = [
         ("tls", "ca", &mut tls.ca),
         ("tls", "cert", &mut tls.cert),
         ("tls", "key", &mut tls.key),
+        ("tls", "pkcs12", &mut tls.pkcs12),
         ("dns", "hosts_file", &mut dns.hosts_file),
         ("dns", "resolv_conf", &mut dns.resolv_conf),
         ("quic", "qlog_dir", &mut quic.qlog_dir),

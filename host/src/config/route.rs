@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Breaker, Compress, Fallback, Filter, List, Method, MinBodyRate, Moment, Network, Origin,
-    Period, Retry, ServerUrl, Size, Switch, Template, ToUrl, schema::conditions,
+    Breaker, CertificateMatch, Compress, Fallback, Filter, List, Method, MinBodyRate, Moment,
+    Network, Origin, Period, Retry, ServerUrl, Size, Switch, Template, ToUrl, schema::conditions,
 };
 
 #[derive(Debug, Clone, Default, Deserialize, Serialize, JsonSchema)]
@@ -130,6 +130,8 @@ pub struct Match {
     pub peer: List<Network>,
     /// An address that `X-Forwarded-For` claims.
     pub forwarded_for: Option<ForwardedFor>,
+    /// Whether the client has a verified certificate, or what that must say.
+    pub client_certificate: Option<CertificateMatch>,
     /// Whether the request opens a WebSocket.
     pub websocket: Option<bool>,
     /// The API version that the request asks for.

@@ -21,24 +21,26 @@ impl Stamp {
 
 impl UpstreamTls {
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.ca, &self.cert, &self.key].into_iter().flatten()
+        [&self.ca, &self.cert, &self.key, &self.pkcs12].into_iter().flatten()
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum CertificateRole {
     Chain,
     Authorities,
 }
 
 impl Config {
-    /// Each file of certificates, with the setting that names it. An inherited one comes first
+    /// Each PEM file of certificates, with the setting that names it. An inherited one comes first
     /// where it is written.
     pub fn certificate_files(&self) -> Vec<(&Path, CertificateRole, Origin)> {
         let mut files = Vec::new();
         for listener in self.listeners.values() {
             for (index, certificate) in listener.tls.iter().enumerate() {
-                if let Certificate::Files { cert, .. } = certificate {
+                if let Certificate::Files { cert, .. } | Certificate::EncryptedFiles { cert, .. } =
+                    certificate
+                {
                     files.push((
                         &**cert,
                         CertificateRole::Chain,
@@ -67,6 +69,16 @@ impl Config {
         files
     }
 
+    /// Each certificate that the gateway shows, with the section that names it.
+    pub fn own_certificates(&self) -> impl Iterator<Item = (Certificate, Origin)> {
+        let inbound = self.listeners.values().flat_map(|listener| {
+            let origin = listener.origin.key("tls");
+            listener.tls.iter().enumerate().map(move |(index, it)| (it.clone(), origin.item(index)))
+        });
+        let outbound = self.outbound_tls();
+        inbound.chain(outbound.filter_map(|(tls, origin)| Some((tls.certificate().ok()??, origin))))
+    }
+
     /// Of the config, what its includes match now, and its secrets, plugins and certificates.
     pub fn stamps(&self) -> BTreeMap<PathBuf, Stamp> {
         let included =
@@ -76,11 +88,7 @@ impl Config {
         paths.extend(self.outbound_tls().flat_map(|(tls, _)| tls.files().cloned()));
         for listener in self.listeners.values() {
             paths.extend(listener.client_auth.iter().map(|auth| auth.ca.clone()));
-            for certificate in listener.tls.iter() {
-                if let Certificate::Files { cert, key } = certificate {
-                    paths.extend([cert.clone(), key.clone()]);
-                }
-            }
+            paths.extend(listener.tls.iter().flat_map(Certificate::files).cloned());
         }
         paths.into_iter().map(|path| (path.clone(), Stamp::of(&path))).collect()
     }

@@ -103,8 +103,8 @@ impl Store {
 
     /// Makes its paths relative to the file that names them.
     pub(super) fn place(&mut self, origin: Origin) {
-        let UpstreamTls { ca, cert, key, .. } = &mut self.tls;
-        let mut paths: Vec<_> = [ca, cert, key].into_iter().flatten().collect();
+        let UpstreamTls { ca, cert, key, pkcs12, .. } = &mut self.tls;
+        let mut paths: Vec<_> = [ca, cert, key, pkcs12].into_iter().flatten().collect();
         if let RedisAddress::Unix(path) = &mut self.redis.address {
             paths.push(path);
         }
@@ -157,7 +157,7 @@ impl Store {
                     false => "has no effect, since the URL does not start with rediss://",
                 },
             ),
-            ("tls", tls.cert.is_some() != tls.key.is_some(), "needs `cert` and `key` together"),
+            ("tls", tls.certificate().is_err(), tls.certificate().err().unwrap_or_default()),
             (
                 "tls",
                 tls.danger_skip_verification && tls.ca.is_some(),

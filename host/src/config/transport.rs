@@ -9,16 +9,22 @@ use std::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Period, Size};
+use super::{List, Password, Period, Size};
 
 #[derive(Debug, Clone, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UpstreamTls {
-    /// A PEM file of the authorities to trust, instead of the system's.
+    /// A PEM file of the authorities or server certificates to trust, instead of the system's.
     pub ca: Option<PathBuf>,
     /// A client certificate, with `key`.
     pub cert: Option<PathBuf>,
     pub key: Option<PathBuf>,
+    /// A PKCS#12 file with a client certificate and its key, in place of `cert` and `key`.
+    pub pkcs12: Option<PathBuf>,
+    /// Opens `pkcs12`, or an encrypted `key`.
+    pub password: Option<Password>,
+    /// Chooses among several keys in `pkcs12`.
+    pub alias: Option<String>,
     /// The name to ask for and to verify, instead of the URL's host.
     pub server_name: Option<String>,
     /// Accepts any certificate, so that anyone on the path can read and change the traffic.

@@ -5,9 +5,10 @@ use serde::{Serialize, Serializer, ser::Error};
 use serde_json::{Map, json};
 
 use super::{
-    Allowed, Balance, Bind, Ceiling, Certificate, Destination, Filter, HashKey, List, MediaRange,
-    Member, Method, Moment, NameServer, Network, Period, ProxyKind, ProxyUrl, ServerUrl, Share,
-    Size, SkipDefaults, Statuses, Switch, Template, To, TrustedHeader, ValueMatch,
+    Allowed, Balance, Bind, Ceiling, Certificate, CertificateMatch, Destination, Filter, HashKey,
+    List, MediaRange, Member, Method, Moment, NameServer, Network, Period, ProxyKind, ProxyUrl,
+    ServerUrl, Share, Size, SkipDefaults, Statuses, Switch, Template, TextMatch, To, TrustedHeader,
+    ValueMatch,
 };
 
 macro_rules! written_as {
@@ -66,6 +67,21 @@ written_as! {
         Certificate::Files { cert, key } => {
             json!({ "cert": cert.to_string_lossy(), "key": key.to_string_lossy() })
         }
+        Certificate::EncryptedFiles { cert, key, password } => {
+            let (cert, key) = (cert.to_string_lossy(), key.to_string_lossy());
+            json!({ "cert": cert, "key": key, "password": password })
+        }
+        Certificate::Pkcs12 { file, password, alias } => {
+            json!({ "pkcs12": file.to_string_lossy(), "password": password, "alias": alias })
+        }
+    };
+    CertificateMatch: |test| match test {
+        CertificateMatch::Present(wanted) => json!(wanted),
+        CertificateMatch::Fields(fields) => json!(fields),
+    };
+    TextMatch: |test| match test {
+        TextMatch::Exact(text) => json!(text),
+        TextMatch::Regex(source) => json!({ "regex": source }),
     };
     SkipDefaults: |skipped| match skipped {
         SkipDefaults::All => json!(true),

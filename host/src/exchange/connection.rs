@@ -8,7 +8,7 @@ use ipnet::IpNet;
 
 use super::Forwarding;
 use crate::{
-    config::{List, TrustedHeader},
+    config::{CertificateField, List, TrustedHeader},
     observe::listeners,
 };
 
@@ -63,4 +63,6 @@ pub struct ClientCertificate {
     pub alternative_names: Vec<String>,
     pub fingerprint: String,
     pub der: Vec<u8>,
+    /// As `match` sees it. A field may have several values.
+    pub fields: Vec<(CertificateField, String)>,
 }

@@ -131,6 +131,7 @@ async fn open(
     if let Some(acceptor) = &listener.tls {
         let secured = timeout(listener.timeouts.handshake.0, acceptor.accept(stream)).await;
         let secured = secured.unwrap_or_else(|late| Err(late.into()));
+        let secured = secured.inspect_err(|error| tls::log_failure(listener, peer, error));
         let secured = secured.inspect_err(|_| listener.entrance.tally.count(Refusal::Handshake))?;
         session = Some(tls::session(secured.get_ref().1));
         stream = Box::new(secured) as Box<dyn Stream>;

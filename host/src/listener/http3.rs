@@ -88,7 +88,8 @@ async fn open(knock: Knock, listener: &Listener) -> io::Result<(Server, Connecti
     let peer = incoming.remote_address().ip();
     // The endpoint's own settings may be those of another config, during a reload.
     let settings = listener.quic.clone().ok_or_else(|| io::Error::other("HTTP/3 is off"))?;
-    let quic = incoming.accept_with(Arc::new(settings))?.await?;
+    let quic: io::Result<_> = async { Ok(incoming.accept_with(Arc::new(settings))?.await?) }.await;
+    let quic = quic.inspect_err(|error| tls::log_failure(listener, Some(peer), error))?;
     drop(unproven);
     let connection = Connection::new(listener.entrance.clone(), Some(peer), Some(session(&quic)));
     let meter = Meter::on_client(listener.wiretap, &listener.entrance.name);

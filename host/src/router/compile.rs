@@ -2,6 +2,7 @@
 
 use super::{
     addresses::{Address, Networks},
+    certificate::CertificateTest,
     conditions::{Condition, Conditions},
     fields::{Field, Source},
     host::HostPattern,
@@ -48,6 +49,10 @@ impl Conditions {
         all.extend(listed(paths, Condition::Path));
         all.extend(listed(hosts, Condition::Host));
         all.extend(addresses(of));
+        if let Some(certificate) = &of.client_certificate {
+            let test = CertificateTest::new(certificate, &origin.key("client_certificate"))?;
+            all.push(Condition::Certificate(test));
+        }
         all.extend(fields(of, origin)?);
         if let Some(version) = &of.version {
             let test = VersionTest::new(version, &origin.key("version"))?;

@@ -7,6 +7,7 @@ use http::{HeaderName, Method};
 use super::{
     Captures, Facts, Subject,
     addresses::{Address, Networks},
+    certificate::CertificateTest,
     fields::{Field, Source},
     host::HostPattern,
     methods,
@@ -25,6 +26,7 @@ pub(super) enum Condition {
     Path(Vec<Pattern>),
     Host(Vec<HostPattern>),
     Address(Address, Networks),
+    Certificate(CertificateTest),
     WebSocket(bool),
     Version(Box<VersionTest>),
     Field(Field),
@@ -46,6 +48,7 @@ impl Condition {
             Self::Address(Address::Client, _) => "client",
             Self::Address(Address::Peer, _) => "peer",
             Self::Address(Address::Forwarded { .. }, _) => "forwarded_for",
+            Self::Certificate(_) => "client_certificate",
             Self::WebSocket(_) => "websocket",
             Self::Version(_) => "version",
             Self::All(_) => "all",
@@ -85,6 +88,9 @@ impl Condition {
             Self::Path(patterns) => patterns.iter().any(|one| one.fits(Segments::of_path(path))),
             Self::Host(patterns) => patterns.iter().any(|one| one.fits(facts.authority())),
             Self::Address(which, networks) => which.of(subject).is_some_and(|it| networks.hold(it)),
+            Self::Certificate(test) => {
+                test.fits(subject.tls.and_then(|it| it.certificate.as_deref()))
+            }
             Self::WebSocket(wanted) => subject.websocket == *wanted,
             Self::Version(test) => test.fits(facts, path),
             Self::All(inner) => inner.iter().all(|one| one.fit(facts, path)),

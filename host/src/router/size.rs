@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::pattern::{self, Pattern};
-use crate::config::{Config, Error, Match, Origin, ValueMatch};
+use crate::config::{CertificateMatch, Config, Error, Match, Origin, TextMatch, ValueMatch};
 
 const MAX_SIZE: usize = 512 << 20;
 const MAX_WIDE_FOLDS: usize = 500;
@@ -46,6 +46,14 @@ impl Estimate {
         {
             for (name, tests) in fields {
                 self.tests(tests).map_err(|why| origin.key(key).key(name).error(why))?;
+            }
+        }
+        if let Some(CertificateMatch::Fields(fields)) = &of.client_certificate {
+            for test in fields.values().flat_map(|tests| tests.iter()) {
+                if let TextMatch::Regex(source) = test {
+                    self.regex(source)
+                        .map_err(|why| origin.key("client_certificate").error(why))?;
+                }
             }
         }
         for (key, inner) in [("all", &of.all), ("not", &of.not)] {

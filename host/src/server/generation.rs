@@ -5,8 +5,9 @@ use std::{num::NonZeroUsize, sync::Arc};
 use anyhow::Result;
 use arc_swap::ArcSwap;
 
-use super::certificates;
+use super::certificates::Survey;
 use crate::{
+    admin::CertificateInfo,
     config::{self, Config},
     filter,
     listener::Listener,
@@ -36,6 +37,7 @@ pub struct Generation {
     pub config: Config,
     /// In the config's order.
     pub(super) listeners: Vec<Listener>,
+    pub(super) certificates: Vec<CertificateInfo>,
     pub proxy: Arc<Proxy>,
     pub(super) store: Arc<Store>,
     /// All that loads, and is probably a mistake. It has been logged.
@@ -85,11 +87,12 @@ impl Generation {
         let store = Arc::new(store.load().next(config.store.as_ref(), *workers)?);
         let proxy = Arc::new(Proxy::build(&config, runtime, &store, *workers, previous).await?);
         let mut warnings = config.warnings();
-        warnings.extend(certificates::warnings(&config));
+        let Survey { certificates, warnings: lapses } = Survey::of(&config);
+        warnings.extend(lapses);
         warnings.extend_from_slice(proxy.warnings());
         for line in config::Errors(warnings.clone()).to_string().lines() {
             tracing::warn!("{line}");
         }
-        Ok(Self { foundation, config, listeners, proxy, store, warnings })
+        Ok(Self { foundation, config, listeners, certificates, proxy, store, warnings })
     }
 }

@@ -35,7 +35,7 @@ const HEADER_SLACK: usize = 64 << 10;
 pub enum Error {
     #[error("the stream was cancelled with {0}")]
     Cancelled(Code),
-    #[error("the connection ended: {0}")]
+    #[error("the connection ended: {}", super::tls::explain::lost(.0))]
     Lost(quinn::ConnectionError),
     #[error("the server is going away, and has not begun the request")]
     GoneAway,

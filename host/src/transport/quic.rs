@@ -162,10 +162,14 @@ impl Dialer {
         let opening = async {
             let quic = connector.connect(peer, &self.socket).await;
             is_silent = matches!(&quic, Err(error) if error.kind() == io::ErrorKind::TimedOut);
-            let quic = quic?;
+            let quic = quic.map_err(tls::explain::reworded)?;
             self.observer.event("connected", &peer.name, String::new());
             let meter = Meter::on_server(self.wiretap, &self.observer, &peer.name);
-            Client::open(quic, meter, max_header_size).await
+            let opened = Client::open(quic.clone(), meter, max_header_size).await;
+            opened.map_err(|error| match quic.close_reason() {
+                Some(reason) => io::Error::other(tls::explain::lost(&reason)),
+                None => error,
+            })
         };
         self.observer.event("connect", &peer.name, String::new());
         let opened = self.step("quic", ("handshake", limit.0), opening).await;

@@ -1,4 +1,9 @@
-//! TLS towards servers.
+//! TLS towards servers, and the parts that listeners share.
+
+pub mod explain;
+mod restate;
+mod stream;
+pub mod trust;
 
 use std::{
     io,
@@ -6,18 +11,18 @@ use std::{
 };
 
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
-    client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
-    crypto::{
-        CryptoProvider, WebPkiSupportedAlgorithms, aws_lc_rs, verify_tls12_signature,
-        verify_tls13_signature,
-    },
+    CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme,
+    client::danger::{ServerCertVerified, ServerCertVerifier},
+    crypto::{CryptoProvider, aws_lc_rs},
     pki_types::{CertificateDer, ServerName, UnixTime},
+    sign::SingleCertAndKey,
 };
 use tokio_rustls::TlsConnector;
 
-use super::{Alpn, Dialed, Stream, pem};
+use super::{Alpn, Dialed, Stream, identity, pem};
 use crate::config::{self, Protocol};
+use stream::Explained;
+use trust::{Signed, Trust};
 
 /// The one provider, for both sides and every protocol.
 pub fn crypto() -> Arc<CryptoProvider> {
@@ -26,16 +31,14 @@ pub fn crypto() -> Arc<CryptoProvider> {
     PROVIDER.clone()
 }
 
-static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    if roots.is_empty() {
-        tracing::warn!(
-            "the system has no root certificates: install ca-certificates, or set `tls.ca`"
-        );
-    }
-    Arc::new(roots)
-});
+static SYSTEM_ROOTS: LazyLock<Arc<Trust>> = LazyLock::new(|| Trust::of_system().into());
+
+/// What the other end of a connection is.
+#[derive(Clone, Copy)]
+pub enum Side {
+    Server,
+    Client,
+}
 
 pub struct Connector {
     pub(super) config: Arc<ClientConfig>,
@@ -45,35 +48,30 @@ pub struct Connector {
 impl Connector {
     pub fn new(upstream: &config::Upstream, name: &str) -> Result<Self, config::Error> {
         let (tls, origin) = (&upstream.tls, upstream.origin.key("tls"));
-        let at = |key| {
-            let origin = origin.key(key);
-            move |message: String| origin.error(message)
-        };
         let builder = ClientConfig::builder_with_provider(crypto())
             .with_safe_default_protocol_versions()
             .map_err(|error| origin.error(error))?;
-        let builder = match &tls.ca {
+        let verifier = match &tls.ca {
             _ if tls.danger_skip_verification => {
                 tracing::warn!(
                     upstream = name,
                     "certificates are NOT verified: anyone on the path can read and change this traffic"
                 );
-                builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyCertificate(
-                    crypto().signature_verification_algorithms,
-                )))
+                Verifier::AnyCertificate
             }
-            Some(ca) => builder.with_root_certificates(pem::roots(ca).map_err(at("ca"))?),
-            None => builder.with_root_certificates(SYSTEM_ROOTS.clone()),
+            Some(ca) => {
+                let trust = pem::certificates(ca).and_then(|listed| Trust::new(&listed, ca));
+                Verifier::Trusting(trust.map_err(|why| origin.key("ca").error(why))?.into())
+            }
+            None => Verifier::Trusting(SYSTEM_ROOTS.clone()),
         };
-        let mut config = match tls.cert.as_ref().zip(tls.key.as_ref()) {
-            Some((cert, key)) => builder
-                .with_client_auth_cert(
-                    pem::certificates(cert).map_err(at("cert"))?,
-                    pem::private_key(key).map_err(at("key"))?,
-                )
-                .map_err(|error| {
-                    origin.error(format_args!("cannot use `cert` with `key`: {error}"))
-                })?,
+        let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+        // Loading has refused the settings that are wrong, so an error here is a spare password.
+        let mut config = match tls.certificate().ok().flatten() {
+            Some(certificate) => {
+                let identity = SingleCertAndKey::from(identity::load(&certificate, &origin)?);
+                builder.with_client_cert_resolver(Arc::new(identity))
+            }
             None => builder.with_no_client_auth(),
         };
         let protocols: &[&str] = match upstream.protocol {
@@ -105,33 +103,55 @@ impl Connector {
             Alpn::None => Vec::new(),
         };
         let connector = TlsConnector::from(self.config.clone());
-        let secured = connector.with_alpn(protocols).connect(name, stream).await?;
+        let secured = connector.with_alpn(protocols).connect(name, stream).await.map_err(failed)?;
         let offers_http2 = secured.get_ref().1.alpn_protocol() == Some(b"h2");
-        Ok(Dialed { stream: Box::new(secured), offers_http2 })
+        Ok(Dialed { stream: Box::new(Explained::new(secured)), offers_http2 })
     }
 }
 
+/// Its words list the certificate's names.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Misnamed(io::Error);
+
 pub fn is_misnamed(error: &io::Error) -> bool {
-    matches!(
-        error.get_ref().and_then(|cause| cause.downcast_ref()),
-        Some(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext { .. }))
-    )
+    error.get_ref().is_some_and(|cause| cause.is::<Misnamed>())
+}
+
+fn failed(error: io::Error) -> io::Error {
+    use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+    match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext {
+            presented,
+            ..
+        })) if !presented.is_empty() => io::Error::other(Misnamed(explain::reworded(error))),
+        None if matches!(error.kind(), UnexpectedEof | ConnectionReset | BrokenPipe) => {
+            let words = "the server hung up during the handshake; it may not speak TLS 1.2 or 1.3 \
+                         on this port, or may not serve this name";
+            io::Error::new(error.kind(), words)
+        }
+        _ => explain::reworded(error),
+    }
 }
 
 #[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
+enum Verifier {
+    Trusting(Arc<Trust>),
+    AnyCertificate,
+}
 
-type Signed = Result<HandshakeSignatureValid, rustls::Error>;
-
-impl ServerCertVerifier for AnyCertificate {
+impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
-        _: &CertificateDer,
-        _: &[CertificateDer],
-        _: &ServerName,
+        leaf: &CertificateDer,
+        intermediates: &[CertificateDer],
+        name: &ServerName,
         _: &[u8],
-        _: UnixTime,
+        now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
+        if let Self::Trusting(trust) = self {
+            trust.verify(leaf, intermediates, Some(name), now)?;
+        }
         Ok(ServerCertVerified::assertion())
     }
 
@@ -141,7 +161,7 @@ impl ServerCertVerifier for AnyCertificate {
         leaf: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Signed {
-        verify_tls12_signature(message, leaf, signed, &self.0)
+        trust::verify_tls12(message, leaf, signed)
     }
 
     fn verify_tls13_signature(
@@ -150,10 +170,10 @@ impl ServerCertVerifier for AnyCertificate {
         leaf: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Signed {
-        verify_tls13_signature(message, leaf, signed, &self.0)
+        trust::verify_tls13(message, leaf, signed)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
+        crypto().signature_verification_algorithms.supported_schemes()
     }
 }

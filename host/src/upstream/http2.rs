@@ -75,6 +75,12 @@ impl Connection {
         if let Some(mut pinger) = driver.ping_pong() {
             match select(pin!(pinger.ping(Ping::opaque())), &mut driver).await {
                 Either::Left((pong, _)) => _ = pong.map_err(io::Error::other)?,
+                // TLS has failed, and says why.
+                Either::Right((Err(error), _))
+                    if error.get_io().is_some_and(|it| it.kind() == io::ErrorKind::InvalidData) =>
+                {
+                    return Err(io::Error::other(error));
+                }
                 Either::Right((ended, _)) => {
                     let reason = ended
                         .err()

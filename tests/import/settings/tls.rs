@@ -37,7 +37,52 @@ async fn pem_files_and_bundles_serve_tls_and_ask_for_client_certificates() {
 }
 
 #[tokio::test]
-async fn a_key_store_is_lost_with_its_commands_and_nothing_is_served_in_its_place() {
+async fn pkcs12_stores_and_encrypted_keys_are_used_as_they_are_and_no_password_is_copied() {
+    let folder = Openssl::new(
+        "self_signed site /CN=127.0.0.1
+         openssl pkcs12 -export -in site.pem -inkey site.key -name edge -out site.p12 -passout pass:sesame
+         openssl pkcs8 -topk8 -in site.key -out locked.key -passout pass:sesame",
+    )
+    .await;
+    let verifying = format!("ssl_client_certificate {folder}/site.pem; ssl_verify_client on;");
+    let site = folder.nginx("site", &verifying);
+    let client = "
+        ~.httpclient.ssl.trusted-x509-certificates[0]=site.pem
+        ~.httpclient.ssl.key-store=site.p12
+        ~.httpclient.ssl.key-store-password=sesame";
+    let store = "
+        server.ssl.key-store=classpath:site.p12
+        server.ssl.key-store-password=sesame
+        server.ssl.key-alias=edge";
+    let store_bundle = "
+        server.ssl.bundle=main
+        spring.ssl.bundle.jks.main.keystore.location=site.p12
+        spring.ssl.bundle.jks.main.keystore.password=${STORE_PASSWORD:sesame}";
+    let pem_bundle = "
+        server.ssl.bundle=main
+        spring.ssl.bundle.pem.main.keystore.certificate=site.pem
+        spring.ssl.bundle.pem.main.keystore.private-key=locked.key
+        spring.ssl.bundle.pem.main.keystore.private-key-password=sesame";
+    for (server, variable) in [
+        (store, "SERVER_KEY_PASSWORD"),
+        (store_bundle, "STORE_PASSWORD"),
+        (pem_bundle, "BUNDLE_MAIN_KEY_PASSWORD"),
+    ] {
+        let uri = format!("https://127.0.0.1:{}", site.port());
+        let imported = with_route(uri, &format!("{server}{client}")).import().await;
+        imported.assert_complete().assert_noted(&["was not copied", variable]);
+        assert!(!imported.yaml.contains("sesame") && !imported.report.contains("sesame"));
+        let setup = imported.setup().env(variable, "sesame").env("CLIENT_KEY_PASSWORD", "sesame");
+        let files = ["site.p12", "site.pem", "locked.key"].into_iter();
+        let gateway = files.fold(setup, |it, name| it.file(name, folder.read(name))).start().await;
+        let url = format!("https://127.0.0.1:{}/", gateway.address("web").port());
+        let outcome = curl(&["--cacert", &format!("{folder}/site.pem"), &url]).await;
+        assert_eq!(outcome.assert_success(), "CN=127.0.0.1");
+    }
+}
+
+#[tokio::test]
+async fn a_jks_store_is_lost_with_its_command_and_nothing_is_served_in_its_place() {
     let backend = Backend::echo().await;
     let properties = "
         server.ssl.key-store=classpath:site.jks
@@ -45,7 +90,7 @@ async fn a_key_store_is_lost_with_its_commands_and_nothing_is_served_in_its_plac
         server.ssl.key-alias=edge";
     let imported = with_route(&backend, properties).import().await;
     let keytool = "keytool -importkeystore -srckeystore site.jks -srcalias edge";
-    imported.assert_lost(&[":1:", keytool, "openssl pkcs12 -in converted.p12 -nocerts"]);
+    imported.assert_lost(&[":1:", keytool, "-destkeystore converted.p12"]);
     assert!(!imported.yaml.contains("sesame") && !imported.report.contains("sesame"));
     let gateway = imported.setup().start().await;
     let url = format!("https://127.0.0.1:{}/", gateway.address("web").port());

@@ -1,16 +1,19 @@
-// The heading, the last reload, and the lists of listeners, upstreams and plugins.
+// The heading, the last reload, and the lists of listeners, upstreams, plugins and certificates.
 
-/** @import { Failure, Listener, Plugin, Server, Status, Upstream } from "./types" */
+/** @import { Certificate, Failure, Listener, Plugin, Server, Status, Upstream } from "./types" */
 
 import { html, show, svg } from "./dom.js";
 import * as format from "./format.js";
 import { extent, remark, stat, tone, verdict } from "./routes.js";
 
 const SERVER_TONES = { up: "good", ejected: "warn", down: "bad" };
+/** A certificate stands out for the last fifth of its life, and for 30 days at most. */
+const RENEWAL_SHARE = 0.2;
+const RENEWAL_MS = 30 * 86_400_000;
 
 /** @param {Status} status */
 export function showPanels(status) {
-  const { state, listeners, upstreams, plugins, time_ms } = status;
+  const { state, listeners, upstreams, plugins, certificates, time_ms } = status;
   show("state", html(`span.badge.${state === "ready" ? "good" : "warn"}`, state));
   show("about", about(status));
   show("alerts", reloadAlert(status));
@@ -22,6 +25,12 @@ export function showPanels(status) {
     "plugins",
     ...plugins.map((plugin) => pluginRow(plugin, time_ms)),
     plugins.length === 0 && html("li.remark", "No route has a filter."),
+  );
+  show("certificate-count", extent(certificates));
+  show(
+    "certificates",
+    ...certificates.listed.map((certificate) => certificateRow(certificate, time_ms)),
+    certificates.total === 0 && html("li.remark", "The config names no certificate files."),
   );
 }
 
@@ -64,6 +73,32 @@ function listenerRow({ name, addresses, tls, http3, redirect_to_https, open_conn
     ),
     stat(format.number(open_connections), "open"),
   );
+}
+
+/**
+ * @param {Certificate} certificate
+ * @param {number} now
+ */
+function certificateRow(certificate, now) {
+  const { file, role, subject, not_after_ms } = certificate;
+  const until = new Date(not_after_ms).toISOString().slice(0, 10);
+  return html(
+    "li",
+    html("div.split", html("h3", subject || "No subject"), validity(certificate, now)),
+    html("small.soft", `${role} · until ${until} · `, html("code", file)),
+  );
+}
+
+/**
+ * @param {Certificate} certificate
+ * @param {number} now
+ */
+function validity({ not_before_ms, not_after_ms }, now) {
+  const left = not_after_ms - now;
+  if (left < 0) return html("span.badge.bad", `expired ${format.ago(not_after_ms, now)}`);
+  if (now < not_before_ms) return html("span.badge.bad", "not valid yet");
+  const isDue = left < Math.min(RENEWAL_MS, RENEWAL_SHARE * (not_after_ms - not_before_ms));
+  return html(`span.badge.${isDue ? "warn" : "good"}`, `expires in ${format.span(left / 1000)}`);
 }
 
 /** @param {Upstream} upstream */

@@ -10,6 +10,7 @@ export interface Status {
   traffic: Totals;
   history: Sample[];
   listeners: Listener[];
+  certificates: Listing<Certificate>;
   routes: Listing<Route>;
   upstreams: Listing<Upstream>;
   plugins: Plugin[];
@@ -45,6 +46,15 @@ export interface Listener {
   http3: boolean;
   redirect_to_https: string | null;
   open_connections: number;
+}
+
+export interface Certificate {
+  file: string;
+  role: "own" | "trusted";
+  subject: string;
+  serial: string;
+  not_before_ms: number;
+  not_after_ms: number;
 }
 
 export interface Route {

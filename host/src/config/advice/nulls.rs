@@ -54,9 +54,11 @@ fn warning(origin: &Origin, consequence: &str) -> Error {
 
 /// An empty key takes the value in `upstream_defaults`, if there is one.
 fn outbound_tls(tls: &UpstreamTls, section: &Origin, warnings: &mut Vec<Error>) {
+    let has_no_certificate = tls.cert.is_none() && tls.pkcs12.is_none();
     for (key, is_unset, consequence) in [
         ("ca", tls.ca.is_none(), "all of the system's authorities are trusted"),
-        ("cert", tls.cert.is_none(), "no client certificate is shown"),
+        ("cert", has_no_certificate, "no client certificate is shown"),
+        ("pkcs12", has_no_certificate, "no client certificate is shown"),
         ("server_name", tls.server_name.is_none(), "the URL's host is verified instead"),
     ] {
         warnings.extend(if_null(&section.key(key), consequence).filter(|_| is_unset));

@@ -40,11 +40,14 @@ impl Check<'_> {
                 ("timeout", dns.timeout),
             ],
         );
-        self.require(
-            tls.cert.is_some() == tls.key.is_some(),
-            &origin.key("tls"),
-            "needs `cert` and `key` together",
-        );
+        // The defaults may hold only a password, for the files that upstreams name.
+        let names_file = tls.cert.is_some() || tls.key.is_some() || tls.pkcs12.is_some();
+        let is_own = |key| !servers.is_empty() && origin.key("tls").key(key).node().is_some();
+        if let Err(why) = tls.certificate()
+            && (names_file || is_own("password") || is_own("alias"))
+        {
+            self.require(false, &origin.key("tls"), why);
+        }
         self.require(
             !tls.danger_skip_verification || tls.ca.is_none(),
             &origin.key("tls"),

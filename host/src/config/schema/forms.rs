@@ -7,9 +7,10 @@ use serde_json::{Value, json};
 
 use super::lenient::{NUMBER, any_case};
 use crate::config::{
-    Allowed, Balance, Bind, Ceiling, Certificate, Destination, Filter, HashKey, List, Match,
-    MediaRange, Member, Method, Moment, NameServer, Network, Period, ProxyUrl, RedisUrl, ServerUrl,
-    Share, Size, SkipDefaults, Statuses, Switch, Template, To, TrustedHeader, Upstream, ValueMatch,
+    Allowed, Balance, Bind, Ceiling, Certificate, CertificateField, CertificateMatch, Destination,
+    Filter, HashKey, List, Match, MediaRange, Member, Method, Moment, NameServer, Network, Period,
+    ProxyUrl, RedisUrl, ServerUrl, Share, Size, SkipDefaults, Statuses, Switch, Template,
+    TextMatch, To, TrustedHeader, Upstream, ValueMatch,
 };
 
 /// An entry of `upstreams`. Unlike `upstream_defaults`, it needs servers.
@@ -116,9 +117,31 @@ schemas! {
     Certificate: any_of([
         words(&["self-signed"]),
         map(
-            json!({ "cert": of::<String>(generator), "key": of::<String>(generator) }),
+            json!({
+                "cert": of::<String>(generator),
+                "key": of::<String>(generator),
+                "password": of::<Option<String>>(generator),
+            }),
             &["cert", "key"],
         ),
+        map(
+            json!({
+                "pkcs12": of::<String>(generator),
+                "password": of::<Option<String>>(generator),
+                "alias": of::<Option<String>>(generator),
+            }),
+            &["pkcs12"],
+        ),
+    ]);
+    CertificateMatch: {
+        let mut tests = generator.subschema_for::<List<TextMatch>>();
+        super::filled(&mut tests);
+        let fields = CertificateField::ALL.into_iter().map(|field| (field.key(), tests.clone()));
+        any_of([of::<bool>(generator), map(fields.collect(), &[])])
+    };
+    TextMatch: any_of([
+        of::<String>(generator),
+        map(json!({ "regex": of::<String>(generator) }), &["regex"]),
     ]);
     SkipDefaults: any_of([of::<bool>(generator), of::<List<String>>(generator)]);
     ValueMatch: any_of([

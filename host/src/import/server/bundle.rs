@@ -1,8 +1,8 @@
-//! Where Spring keeps keys and certificates. Only PEM files can be used as they are.
+//! Where Spring keeps keys and certificates. PEM files and PKCS#12 key stores are used as they are.
 
 use serde_json::{Value, json};
 
-use super::values::note;
+use super::values::{note, secret};
 use crate::import::{
     Import,
     property::Property,
@@ -10,14 +10,15 @@ use crate::import::{
     text::Text,
 };
 
-const AGAIN: &str = "name the PEM files in its place, and import again";
-
 /// An SSL bundle, or the same things under other keys.
 #[derive(Default)]
 pub struct Bundle<'a> {
+    /// Starts the name of the variable that holds its password.
+    pub name: String,
     pub certificate: Option<&'a Text>,
     pub key: Option<&'a Text>,
     pub key_password: Option<&'a Text>,
+    pub key_store_password: Option<&'a Text>,
     pub authorities: Option<&'a Text>,
     pub key_store: Option<Store<'a>>,
     pub trust_store: Option<Store<'a>>,
@@ -40,38 +41,55 @@ impl<'a> Bundle<'a> {
         note_options(import, bundle.get("options"));
         let alias = bundle.value("key.alias");
         Ok(Self {
+            name: format!("bundle_{name}"),
             certificate: bundle.value("keystore.certificate"),
             key: bundle.value("keystore.private-key"),
-            key_password: bundle.value("keystore.private-key-password"),
+            key_password: bundle
+                .value("keystore.private-key-password")
+                .or(bundle.value("key.password")),
+            key_store_password: bundle.value("keystore.password"),
             authorities: bundle.value("truststore.certificate"),
             key_store: Store::at(bundle, "keystore.location", "keystore.type", alias),
             trust_store: Store::at(bundle, "truststore.location", "truststore.type", None),
         })
     }
 
-    /// `{ cert, key }`, if it has them.
+    /// `{ cert, key }` or `{ pkcs12 }` with what opens it, if it has either.
     pub fn identity(&self, report: &mut Report) -> Result<Option<Value>, Loss> {
-        let Some(certificate) = self.certificate else {
-            return self.key_store.as_ref().map_or(Ok(None), |store| Err(store.conversion(true)));
+        let (mut identity, password) = match (self.certificate, &self.key_store) {
+            (Some(certificate), _) => {
+                let missing =
+                    || certificate.loss("the certificate has no private key; name that too");
+                let cert = file(certificate, report)?;
+                let key = file(self.key.ok_or_else(missing)?, report)?;
+                (json!({ "cert": cert, "key": key }), self.key_password)
+            }
+            (None, Some(store)) => (store.identity(report)?, self.store_password(report)),
+            (None, None) => return Ok(None),
         };
-        let missing = || certificate.loss("the certificate has no private key; name that too");
-        let cert = file(certificate, report)?;
-        let key = file(self.key.ok_or_else(missing)?, report)?;
-        if let Some(password) = self.key_password {
-            return Err(password.loss(format_args!(
-                "the private key must be unencrypted; run `openssl pkey -in {} -out key.pem`, \
-                 name that file without a password, and import again",
-                quoted(&key)
-            )));
+        if let Some(password) = password.filter(|it| !it.is_empty()) {
+            let name = self.name.replace(|it: char| !it.is_ascii_alphanumeric(), "_");
+            let variable = format!("{}_KEY_PASSWORD", name.to_ascii_uppercase());
+            identity["password"] = secret(password, "the key's", &variable, report).into();
         }
-        Ok(Some(json!({ "cert": cert, "key": key })))
+        Ok(Some(identity))
+    }
+
+    fn store_password(&self, report: &mut Report) -> Option<&'a Text> {
+        if let Some((of_store, of_key)) = self.key_store_password.zip(self.key_password)
+            && **of_store != **of_key
+        {
+            let message = "the store's password must open its key too, as keytool arranges";
+            report.note(&of_key.place, message);
+        }
+        self.key_store_password.or(self.key_password)
     }
 
     /// The file of the authorities that it trusts, if it has any.
     pub fn trust(&self, report: &mut Report) -> Result<Option<String>, Loss> {
         match (self.authorities, &self.trust_store) {
             (Some(authorities), _) => file(authorities, report).map(Some),
-            (None, Some(store)) => Err(store.conversion(false)),
+            (None, Some(store)) => Err(store.unreadable_trust()),
             (None, None) => Ok(None),
         }
     }
@@ -87,30 +105,56 @@ impl<'a> Store<'a> {
         Some(Self { location: section.value(location)?, kind: section.value(kind), alias })
     }
 
+    fn identity(&self, report: &mut Report) -> Result<Value, Loss> {
+        if !self.is_pkcs12() {
+            return Err(self.location.loss(format_args!(
+                "only a PKCS12 key store can be read; run `{}`, name that file in its place, and \
+                 import again",
+                self.conversion()
+            )));
+        }
+        let mut identity = json!({ "pkcs12": file(self.location, report)? });
+        if let Some(alias) = self.alias.filter(|it| !it.is_empty()) {
+            identity["alias"] = alias.into();
+        }
+        Ok(identity)
+    }
+
     /// The commands ask for the passwords, which are never repeated.
-    fn conversion(&self, has_key: bool) -> Loss {
-        let location = self.location.assumed().unwrap_or_else(|| self.location.with("STORE"));
-        let mut store = quoted(if is_inline(&location) { "STORE" } else { path(&location) });
-        let is_pkcs12 = self.kind.is_some_and(|kind| kind.eq_ignore_ascii_case("pkcs12"))
-            || [".p12", ".pfx"].iter().any(|end| location.ends_with(end));
+    fn unreadable_trust(&self) -> Loss {
+        let (first, store) = if self.is_pkcs12() {
+            (String::new(), self.word())
+        } else {
+            (self.conversion() + " && ", "converted.p12".to_owned())
+        };
+        self.location.loss(format_args!(
+            "a trust store cannot be read; run `{first}openssl pkcs12 -in {store} -nokeys -out \
+             ca.pem`, name the PEM file in its place, and import again"
+        ))
+    }
+
+    fn is_pkcs12(&self) -> bool {
+        let kind = self.kind.and_then(Text::assumed);
+        let location = self.location.assumed().map(|it| it.to_ascii_lowercase());
+        kind.is_some_and(|kind| kind.eq_ignore_ascii_case("pkcs12"))
+            || location
+                .is_some_and(|it| [".p12", ".pfx", ".pkcs12"].iter().any(|end| it.ends_with(end)))
+    }
+
+    fn conversion(&self) -> String {
         let alias = self.alias.and_then(Text::assumed);
-        let mut commands = Vec::new();
-        if !is_pkcs12 || alias.is_some() {
-            let alias = alias.map(|it| format!(" -srcalias {}", quoted(&it))).unwrap_or_default();
-            commands.push(format!(
-                "keytool -importkeystore -srckeystore {store}{alias} \
-                 -destkeystore converted.p12 -deststoretype PKCS12"
-            ));
-            store = "converted.p12".to_owned();
-        }
-        let certificates = if has_key { "cert.pem" } else { "ca.pem" };
-        commands.push(format!("openssl pkcs12 -in {store} -nokeys -out {certificates}"));
-        if has_key {
-            commands.push(format!("openssl pkcs12 -in {store} -nocerts -nodes -out key.pem"));
-        }
-        let commands = commands.join(" && ");
-        let what = if has_key { "key" } else { "trust" };
-        self.location.loss(format_args!("a {what} store cannot be read; run `{commands}`, {AGAIN}"))
+        format!(
+            "keytool -importkeystore -srckeystore {}{} -destkeystore converted.p12 \
+             -deststoretype PKCS12",
+            self.word(),
+            alias.map(|it| format!(" -srcalias {}", quoted(&it))).unwrap_or_default()
+        )
+    }
+
+    /// Its file, for a shell command.
+    fn word(&self) -> String {
+        let location = self.location.assumed().filter(|it| !is_inline(it));
+        quoted(location.as_deref().map_or("STORE", path))
     }
 }
 
@@ -124,7 +168,8 @@ pub fn note_options(import: &mut Import, options: Option<&Property>) {
 pub fn file(resource: &Text, report: &mut Report) -> Result<String, Loss> {
     let assumed = resource.assumed();
     if is_inline(resource) || assumed.as_deref().is_some_and(is_inline) {
-        let message = format_args!("a key or certificate must be in a file; save it, {AGAIN}");
+        let message = "a key or certificate must be in a file; save it, name the file in its place, \
+                       and import again";
         return Err(resource.loss(message));
     }
     let file = resource.map_fixed(|text| path(text).to_owned()).to_string();

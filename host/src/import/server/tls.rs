@@ -42,9 +42,12 @@ fn secure<'a>(import: &mut Import<'a>, ssl: &'a Property) -> Result<(), Loss> {
     is_enabled?;
     bundle::note_options(import, Some(ssl));
     let own = Bundle {
+        name: "server".to_owned(),
         certificate: ssl.value("certificate"),
         key: ssl.value("certificate-private-key"),
-        key_password: None,
+        // With PEM files it only guards the store that Spring builds in memory.
+        key_password: ssl.value("key-password").filter(|_| ssl.value("certificate").is_none()),
+        key_store_password: ssl.value("key-store-password"),
         authorities: ssl.value("trust-certificate"),
         key_store: Store::at(ssl, "key-store", "key-store-type", ssl.value("key-alias")),
         trust_store: Store::at(ssl, "trust-store", "trust-store-type", None),

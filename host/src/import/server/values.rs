@@ -6,7 +6,7 @@ use crate::import::{
     Import,
     property::{Property, relaxed},
     report::{Loss, Report},
-    text::{Text, period},
+    text::{Part, Text, period},
 };
 
 /// Stands for no limit, since a timeout cannot be turned off.
@@ -74,4 +74,17 @@ pub fn note(import: &mut Import, section: &Property, key: &str, instead: &str) {
 
 pub fn ignore(section: &Property, keys: &[&str]) {
     keys.iter().filter_map(|key| section.get(key)).for_each(Property::ignore);
+}
+
+/// A password as a variable, so that it is never copied. `variable` is for one that is written out.
+pub fn secret(password: &Text, whose: &str, variable: &str, report: &mut Report) -> String {
+    let name = match password.parts().as_slice() {
+        [Part::Variable { default: None, .. }] => return password.to_string(),
+        [Part::Variable { name, .. }] => name,
+        _ => variable,
+    };
+    let message =
+        format_args!("{whose} password was not copied; set it in the environment variable {name}");
+    report.note(&password.place, message);
+    format!("${{env:{name}}}")
 }

@@ -130,6 +130,9 @@ fn fixed_pool(import: &mut Import, pool: &Property) {
 
 fn tls(import: &mut Import, client: &Property) {
     let own = Bundle {
+        name: "client".to_owned(),
+        key_password: client.value("ssl.key-password"),
+        key_store_password: client.value("ssl.key-store-password"),
         key_store: Store::at(client, "ssl.key-store", "ssl.key-store-type", None),
         ..Bundle::default()
     };

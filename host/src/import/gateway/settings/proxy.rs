@@ -8,7 +8,7 @@ use crate::import::{
     property::Property,
     report::{Loss, Report},
     server::{networks, values},
-    text::{Part, Text},
+    text::Text,
 };
 
 const PASSWORD_VARIABLE: &str = "PROXY_PASSWORD";
@@ -46,7 +46,8 @@ fn settings(proxy: &Property, report: &mut Report) -> Result<Option<Map<String, 
         }
         (Some(name), Some(password)) => {
             settings.insert("username".into(), name.into());
-            settings.insert("password".into(), secret(password, report).into());
+            let password = values::secret(password, "the proxy's", PASSWORD_VARIABLE, report);
+            settings.insert("password".into(), password.into());
         }
         _ => {}
     }
@@ -68,19 +69,6 @@ fn given<'a>(proxy: &'a Property, key: &str, report: &mut Report) -> Option<&'a 
         return None;
     }
     Some(text)
-}
-
-fn secret(password: &Text, report: &mut Report) -> String {
-    let name = match password.parts().as_slice() {
-        [Part::Variable { default: None, .. }] => return password.to_string(),
-        [Part::Variable { name, .. }] => name,
-        _ => PASSWORD_VARIABLE,
-    };
-    let message = format_args!(
-        "the proxy's password was not copied; set it in the environment variable {name}"
-    );
-    report.note(&password.place, message);
-    format!("${{env:{name}}}")
 }
 
 fn bypass(pattern: &Text) -> Result<Vec<String>, Loss> {
