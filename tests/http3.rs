@@ -1,6 +1,7 @@
 //! HTTP/3 on both sides. The tests of headers, bodies and limits run over it as well.
 
 mod clients;
+mod conformance;
 mod frames;
 mod peers;
 mod pool;

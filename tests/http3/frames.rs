@@ -47,8 +47,7 @@ async fn a_body_that_disagrees_with_its_length_never_reaches_the_upstream_whole(
             stream.write(&h3_data(piece)).await;
             assert_serves(&client).await;
         }
-        let answer = stream.finish().await.unwrap();
-        assert!(answer.contains("bad_request"), "{length} {pieces:?}: {answer}");
+        assert_eq!(stream.finish().await, Err(MESSAGE_ERROR), "{length} {pieces:?}");
     }
     let lengths = [("content-length", "1"), ("content-length", "2")];
     let answer = client.open(&h3_request("PUT", "/", &lengths)).await.finish().await;

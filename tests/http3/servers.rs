@@ -65,7 +65,7 @@ async fn a_body_that_is_cut_or_disagrees_with_its_length_is_a_transfer_error() {
         )
     };
     let cut_in_a_frame = answering([ok_with("half"), h3_prefix(0, 5)].concat());
-    for server in [of_length("10"), of_length("2"), of_length("0"), cut_in_a_frame] {
+    for server in [of_length("10"), of_length("2"), cut_in_a_frame] {
         let gateway = reaching(&server, "ejection: false").await;
         for mut client in gateway.all_clients().await {
             let outcome = client.try_send(get("/")).await;
@@ -73,6 +73,8 @@ async fn a_body_that_is_cut_or_disagrees_with_its_length_is_a_transfer_error() {
         }
         assert_eq!(gateway.access("/").await["failure"], "upstream_broken");
     }
+    let said_to_be_empty = of_length("0");
+    reaching(&said_to_be_empty, "").await.get("/").await.assert_failure(502, "upstream_broken");
 }
 
 #[tokio::test]

@@ -64,7 +64,8 @@ pub(super) fn python_command(script: &str) -> Command {
     assert!(interpreter.exists(), "{} is missing: run `cargo xtask test`", interpreter.display());
     let script = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("tests").join(script);
     let mut command = Command::new(interpreter);
-    command.arg(script);
+    // A script that imports another must leave no cache in the repository.
+    command.arg("-B").arg(script);
     command
 }
 
@@ -76,6 +77,9 @@ pub fn witgate() -> Command {
 pub(super) fn witgate_at(binary: &Path) -> Command {
     let mut command = Command::new(binary);
     command.env_remove("WITGATE_LOG");
+    for (name, _) in std::env::vars_os().filter(|it| it.0.to_string_lossy().starts_with("OTEL_")) {
+        command.env_remove(name);
+    }
     // Shared, so that a plugin compiles once for all tests, and not in the user's own cache.
     command.env("WITGATE_CACHE_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/compile-cache"));
     command

@@ -4,6 +4,7 @@ mod exchange;
 mod upload;
 
 use std::{
+    fmt::Display,
     io,
     sync::{Arc, OnceLock},
     time::Duration,
@@ -24,7 +25,7 @@ use super::{
 };
 use crate::{
     exchange::{Connection, TlsSession},
-    observe::listeners::Refusal,
+    observe::{Throttle, listeners::Refusal},
     proxy::Current,
     transport::{Meter, http3::Server},
 };
@@ -33,6 +34,8 @@ use crate::{
 const GOODBYE: Duration = Duration::from_millis(100);
 const MAX_GOODBYE: Duration = Duration::from_secs(2);
 
+static REFUSALS: Throttle = Throttle::new();
+
 /// What the exchanges of one connection share.
 struct Surroundings {
     listener: Arc<Listener>,
@@ -40,6 +43,17 @@ struct Surroundings {
     connection: Arc<Connection>,
     /// When the grace after GOAWAY ends, for streams that were opened and have no request yet.
     refuses_from: OnceLock<Instant>,
+}
+
+impl Surroundings {
+    fn report_malformed(&self, reason: impl Display) {
+        let entrance = &self.listener.entrance;
+        entrance.tally.count(Refusal::Malformed);
+        if REFUSALS.admit("refused requests") {
+            let peer = self.connection.peer.map(tracing::field::display);
+            tracing::info!(listener = entrance.name, peer, "refused malformed HTTP/3: {reason}");
+        }
+    }
 }
 
 /// Serves until the connection ends. `draining` asks it to end after its current exchanges.
@@ -123,7 +137,9 @@ async fn supervise(
         let is_idle = exchanges.is_empty();
         let should_leave = tokio::select! {
             arrival = server.accept() => {
-                let Some(arrival) = arrival else { return };
+                let Some(arrival) = arrival else {
+                    return server.violation().map_or((), |it| surroundings.report_malformed(it));
+                };
                 exchanges.spawn(exchange::serve(arrival, surroundings.clone()));
                 false
             }

@@ -1,30 +1,33 @@
-//! HTTP/3 on a QUIC connection, towards clients and servers alike.
+//! HTTP/3 (RFC 9114) on a QUIC connection, towards clients and servers alike.
 //!
-//! `h3` exchanges the settings, and codes the headers. It never reads or writes a request's
-//! stream, because it buffers frames of any size, reads ahead of a slow consumer, takes an empty
-//! DATA frame for the end, and ends a dropped stream as if it were whole. So the frames are
-//! moved here, and `h3` finds those that hold headers in a tray.
+//! It is spoken directly. The `h3` crate buffers frames of any size, reads ahead of a slow
+//! consumer, ends a dropped stream as if it were whole, and accepts malformed messages.
 
 mod client;
+mod code;
 mod control;
 mod fields;
 mod frames;
-mod link;
+mod head;
 mod message;
+mod sequence;
 mod server;
+mod settings;
 mod stream;
-mod tray;
 
-use h3::error::Code;
-use parking_lot::Mutex;
-use quinn::VarInt;
+use std::sync::OnceLock;
+
+use quinn::{ConnectionError, VarInt};
 use tokio::sync::watch;
 
 use super::tap::Meter;
-pub use client::{Client, Opening, RequestBody, ResponseBody};
-pub use message::Unsent;
-pub use server::{Arrival, Received, Responder, Server};
-use tray::Tray;
+pub use client::{Client, Opening};
+pub use code::{Code, Violation};
+pub use message::{
+    Incoming as Received, Incoming as ResponseBody, Outgoing as RequestBody, Outgoing as Responder,
+    Unsent,
+};
+pub use server::{Arrival, Server};
 
 pub const ALPN: &[u8] = b"h3";
 
@@ -36,19 +39,28 @@ pub enum Error {
     #[error("the stream was cancelled with {0}")]
     Cancelled(Code),
     #[error("the connection ended: {}", super::tls::explain::lost(.0))]
-    Lost(quinn::ConnectionError),
+    Lost(ConnectionError),
+    #[error("the connection was closed for malformed HTTP/3: {0}")]
+    Violated(Violation),
     #[error("the server is going away, and has not begun the request")]
     GoneAway,
     #[error("nothing moved on the stream for too long")]
     Stalled,
+    #[error("the stream ended without headers")]
+    NoHead,
     #[error("the headers or trailers are larger than limits.max_header_size")]
     HeadTooLarge,
     #[error("the target is longer than a URL can be")]
     TargetTooLong,
     #[error("the headers are larger than the {0} bytes that the other end accepts")]
     HeadRefused(u64),
+    /// It costs one stream. The reason quotes no value, since that may be a secret.
     #[error("malformed HTTP/3: {0}")]
     Malformed(String),
+}
+
+fn malformed(reason: impl Into<String>) -> Error {
+    Error::Malformed(reason.into())
 }
 
 /// What the streams of one connection share.
@@ -56,10 +68,11 @@ struct Session {
     quic: quinn::Connection,
     meter: Meter,
     max_header_size: usize,
-    /// For the next request stream that `h3` opens or accepts.
-    next_tray: Mutex<Option<Tray>>,
+    /// The largest field section that the peer accepts, once its SETTINGS have come.
+    peer_header_size: OnceLock<u64>,
     /// The first stream that the peer will not serve, once it has said GOAWAY.
     goaway: watch::Sender<Option<u64>>,
+    violation: OnceLock<Violation>,
 }
 
 impl Session {
@@ -68,8 +81,9 @@ impl Session {
             quic,
             meter,
             max_header_size,
-            next_tray: Mutex::default(),
+            peer_header_size: OnceLock::new(),
             goaway: watch::Sender::new(None),
+            violation: OnceLock::new(),
         }
     }
 
@@ -78,21 +92,25 @@ impl Session {
         2 * self.max_header_size as u64 + (1 << 20)
     }
 
-    fn lay_tray(&self) -> Tray {
-        self.next_tray.lock().insert(Tray::default()).clone()
-    }
-
     /// A second close would replace the reason that the streams report.
     fn close(&self, code: Code, reason: &[u8]) {
         if self.quic.close_reason().is_none() {
-            self.quic.close(varint(code.value()), reason);
+            self.quic.close(varint(code.0), reason);
         }
     }
 
     /// Ends the connection of a peer that has broken the protocol.
-    fn violated(&self, code: Code, reason: &str) -> Error {
-        self.close(code, reason.as_bytes());
-        Error::Malformed(reason.to_owned())
+    fn violated(&self, violation: Violation) -> Error {
+        if self.quic.close_reason().is_none() {
+            let _ = self.violation.set(violation);
+        }
+        self.close(violation.code, violation.reason.as_bytes());
+        Error::Violated(violation)
+    }
+
+    /// quinn tells only that this end has closed, and not why.
+    fn lost(&self, error: ConnectionError) -> Error {
+        self.violation.get().copied().map_or(Error::Lost(error), Error::Violated)
     }
 }
 

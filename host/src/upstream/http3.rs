@@ -11,7 +11,6 @@ use std::{
 };
 
 use bytes::Bytes;
-use h3::error::Code;
 use http::Request;
 use http_body::{Body as _, Frame, SizeHint};
 use quinn::ConnectionError::ApplicationClosed;
@@ -33,7 +32,7 @@ use crate::{
     pool::Exhausted,
     transport::{
         Peer,
-        http3::{Client, Error, Opening, RequestBody, ResponseBody, Unsent},
+        http3::{Client, Code, Error, Opening, RequestBody, ResponseBody, Unsent},
     },
 };
 
@@ -166,6 +165,8 @@ pub async fn exchange(
         // gRPC's trailers-only reply must end with its headers on HTTP/2 as well.
         if incoming.is_said_to_be_empty() || response.headers().contains_key("grpc-status") {
             incoming.look_ahead().await;
+            // A response with no body has no later way to fail.
+            incoming.check().map_err(broken)?;
         } else {
             incoming.glance_ahead();
         }
@@ -187,7 +188,7 @@ fn unanswered(error: Error, is_reused: bool) -> Failure {
             resets::http1_required(error)
         }
         Error::Cancelled(code) if code == Code::H3_REQUEST_REJECTED => never_begun(error),
-        Error::Lost(_) => {
+        Error::Lost(_) | Error::Violated(_) => {
             broken(error).with_resend(Resend::IfIdempotent).on_stale_connection(is_reused)
         }
         _ => broken(error),
@@ -197,7 +198,7 @@ fn unanswered(error: Error, is_reused: bool) -> Failure {
 fn unanswered_large(error: Error, is_reused: bool) -> Failure {
     let code = match &error {
         Error::Cancelled(code) => Some(*code),
-        Error::Lost(ApplicationClosed(close)) => Some(close.error_code.into_inner().into()),
+        Error::Lost(ApplicationClosed(close)) => Some(close.error_code.into()),
         _ => None,
     };
     match error {
@@ -228,7 +229,7 @@ async fn send_body(body: Body, mut outgoing: RequestBody, _hold: Hold) -> Result
     };
     match sent {
         Ok(()) => outgoing.delivered().await,
-        Err(Unsent::Stream(Error::Cancelled(_) | Error::Lost(_))) => {}
+        Err(Unsent::Stream(Error::Cancelled(_) | Error::Lost(_) | Error::Violated(_))) => {}
         Err(Unsent::Stream(error)) => return Err(broken(error)),
         Err(Unsent::Source(failure)) => return Err(failure),
     }

@@ -1,9 +1,11 @@
 //! What it means when a server resets a stream, on HTTP/2 and 3 alike.
 
 use h2::Reason;
-use h3::error::Code;
 
-use crate::exchange::{Failure, FailureKind, Resend, grpc};
+use crate::{
+    exchange::{Failure, FailureKind, Resend, grpc},
+    transport::http3::Code,
+};
 
 /// The codes that differ in effect.
 #[derive(Clone, Copy, PartialEq)]

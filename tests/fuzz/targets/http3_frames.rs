@@ -17,6 +17,8 @@ pub enum Error {
 #[derive(Debug, Default, PartialEq)]
 struct Reading {
     frames: Vec<(u64, Vec<u8>)>,
+    /// Of every frame that has begun.
+    kinds: Vec<u64>,
     is_refused: bool,
     ends_between_frames: bool,
 }
@@ -50,6 +52,7 @@ fn parsed(bytes: &[u8], limit: usize, piece: usize) -> Reading {
                     reading.push(DATA, &data);
                 }
                 Ok(Some(Frame::Whole(kind, payload))) => reading.push(kind, &payload),
+                Ok(Some(Frame::Start(kind))) => reading.kinds.push(kind),
                 Ok(None) => break,
                 Err(Error::HeadTooLarge) => return Reading { is_refused: true, ..reading },
             }
@@ -63,6 +66,7 @@ fn plainly(mut bytes: &[u8], limit: usize) -> Reading {
     let mut reading = Reading::default();
     while !bytes.is_empty() {
         let Some(kind) = number(&mut bytes) else { return reading };
+        reading.kinds.push(kind);
         let Some(length) = number(&mut bytes) else { return reading };
         let is_known = (1..=9).contains(&kind) || kind == 0xd;
         if is_known && length > limit as u64 {

@@ -13,15 +13,12 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use super::{Surroundings, upload::Upload};
+use super::{REFUSALS, Surroundings, upload::Upload};
 use crate::{
     exchange::{Body, FailureKind, headers},
     listener::stall,
-    observe::Throttle,
     transport::http3::{Arrival, Error, Received, Responder, Unsent},
 };
-
-static REFUSALS: Throttle = Throttle::new();
 
 pub async fn serve(arrival: Arrival, surroundings: Arc<Surroundings>) {
     let listener = &surroundings.listener;
@@ -31,6 +28,7 @@ pub async fn serve(arrival: Arrival, surroundings: Arc<Surroundings>) {
         Err(Error::HeadTooLarge | Error::TargetTooLong) if REFUSALS.admit("refused requests") => {
             return tracing::warn!(listener = name, "{}", headers::REQUEST_TOO_LARGE);
         }
+        Err(Error::Malformed(reason)) => return surroundings.report_malformed(reason),
         Err(error) => return tracing::debug!(listener = name, "no request came: {error}"),
     };
     if surroundings.refuses_from.get().is_some_and(|from| *from <= Instant::now()) {
@@ -54,6 +52,7 @@ pub async fn serve(arrival: Arrival, surroundings: Arc<Surroundings>) {
     match sent {
         Ok(()) => tokio::select! { () = responder.delivered() => {}, () = discarding => {} },
         Err(Unsent::Stream(Error::Stalled)) => stall::report(listener.timeouts.send.0),
+        Err(Unsent::Stream(Error::Malformed(reason))) => surroundings.report_malformed(reason),
         Err(error) => tracing::debug!(listener = name, "the stream was reset: {error}"),
     }
 }
@@ -70,6 +69,7 @@ async fn respond(
     } else {
         request.body_mut().glance_ahead();
     }
+    responder.check_request()?;
     let (on_first_read, first_read) = oneshot::channel();
     let request = request.map(|body| match body.is_end_stream() {
         true => Body::empty(),

@@ -44,7 +44,7 @@ impl Body for Upload {
         let Some((body, _)) = &mut self.body else { return Poll::Ready(None) };
         Pin::new(body).poll_frame(cx).map_err(|error| {
             let kind = match error {
-                Error::Malformed(_) => FailureKind::BadRequest,
+                Error::Malformed(_) | Error::Violated(_) => FailureKind::BadRequest,
                 Error::HeadTooLarge => FailureKind::HeadersTooLarge,
                 _ => FailureKind::ClientGone,
             };

@@ -2,31 +2,19 @@
 
 use std::{io, sync::Arc, time::Duration};
 
-use bytes::Bytes;
-use h3::{
-    client::SendRequest,
-    error::{Code, StreamError},
-};
-use http::{HeaderMap, Method, Request, Response, StatusCode};
-use parking_lot::Mutex;
+use http::{Method, Request, Response, StatusCode, uri::PathAndQuery};
 
 use super::{
-    Error, Meter, Session, fields,
-    link::Link,
-    message::{Codec, Incoming, Outgoing},
-    stream::{Reader, Writer},
-    tray::Tray,
+    Code, Error, Meter, RequestBody, ResponseBody, Session, control,
+    fields::{self, Section},
+    head,
+    stream::{self, Reader, Writer},
 };
-
-type Half = h3::client::RequestStream<Tray, Bytes>;
-pub type RequestBody = Outgoing<Half>;
-pub type ResponseBody = Incoming<Half>;
 
 /// Dropping it closes the connection, so it must outlive its exchanges.
 pub struct Client {
     session: Arc<Session>,
-    /// The lock also keeps each tray for the request that laid it.
-    sender: Mutex<SendRequest<Link, Bytes>>,
+    _control: Writer,
 }
 
 /// A stream that the server has not heard of yet.
@@ -42,20 +30,9 @@ impl Client {
         max_header_size: usize,
     ) -> io::Result<Self> {
         let session = Arc::new(Session::new(quic, meter, max_header_size));
-        let mut builder = h3::client::builder();
-        builder.send_grease(false).max_field_section_size(session.advertised_header_size());
-        let (mut h3, sender) =
-            builder.build(Link::new(&session)).await.map_err(io::Error::other)?;
-        let driven = session.clone();
-        tokio::spawn(async move {
-            tokio::select! {
-                _ = h3.wait_idle() => {}
-                Ok(_) = driven.quic.accept_bi() => {
-                    driven.close(Code::H3_STREAM_CREATION_ERROR, b"a server cannot open requests");
-                }
-            }
-        });
-        Ok(Self { session, sender: Mutex::new(sender) })
+        // The caller limits the whole handshake.
+        let control = control::open(&session, Duration::MAX).await?;
+        Ok(Self { session, _control: control })
     }
 
     pub fn is_open(&self) -> bool {
@@ -68,13 +45,13 @@ impl Client {
 
     /// Waits until the server allows another stream. `patience` is for each write on it.
     pub async fn open_stream(&self, patience: Duration) -> Result<Opening, Error> {
-        let (send, receive) = tokio::select! {
+        let halves = tokio::select! {
             biased;
             () = gone_away(&self.session, u64::MAX) => return Err(Error::GoneAway),
-            stream = self.session.quic.open_bi() => stream.map_err(Error::Lost)?,
+            stream = self.session.quic.open_bi() => stream.map_err(|it| self.session.lost(it))?,
         };
-        let writer = Writer::new(&self.session, send, patience);
-        Ok(Opening { reader: Reader::new(&self.session, receive), writer })
+        let (reader, writer) = stream::pair(&self.session, halves, patience);
+        Ok(Opening { reader, writer })
     }
 
     /// Sends the head. Without a body, that is the whole request.
@@ -88,20 +65,21 @@ impl Client {
             let start = format_args!("{} {}", request.method(), request.uri());
             fields::render(start, request.headers())
         });
-        let (tray, (stream, frame)) = {
-            let mut sender = self.sender.lock();
-            let tray = self.session.lay_tray();
-            (tray.clone(), tray.encode(sender.send_request(request))?)
-        };
-        let (sending, receiving) = stream.split();
-        let mut body = Outgoing { writer, tray: tray.clone(), codec: sending };
+        let (uri, mut body) = (request.uri(), RequestBody { writer });
+        let pseudo = [
+            (":method", request.method().as_str()),
+            (":scheme", uri.scheme_str().unwrap_or("https")),
+            (":authority", uri.authority().map_or("", |authority| authority.as_str())),
+            (":path", uri.path_and_query().map_or("/", PathAndQuery::as_str)),
+        ];
+        let frame = body.encode(&pseudo, request.headers(), Section::Request)?;
         match body.writer.write(&mut [frame]).await {
-            Ok(()) if !has_body => body.writer.finish(),
+            Ok(()) if !has_body => body.writer.finish()?,
             // A server that wants no more may still have an answer.
             Ok(()) | Err(Error::Cancelled(_)) => {}
             Err(error) => return Err(error),
         }
-        Ok((body, Incoming::new(reader, tray, receiving)))
+        Ok((body, ResponseBody::new(reader)))
     }
 }
 
@@ -127,26 +105,20 @@ impl ResponseBody {
                 () = gone_away(&session, id) => return Err(Error::GoneAway),
                 block = self.reader.head() => block?,
             };
-            let response = self.tray.decode(&block, self.codec.recv_response())?;
-            let (status, lines) = (response.status(), response.headers());
-            self.check_size(lines)?;
-            let has_no_body = method == Method::HEAD
-                || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
-            let length = if has_no_body { Some(0) } else { fields::content_length(lines)? };
-            self.begin(status, lines, length);
-            if !status.is_informational() {
+            let response = self.take_head(&block, method).map_err(|it| self.reader.refuse(it))?;
+            if !response.status().is_informational() {
                 return Ok(response);
             }
         }
     }
-}
 
-impl Codec for Half {
-    async fn decode_trailers(&mut self) -> Result<Option<HeaderMap>, StreamError> {
-        self.recv_trailers().await
-    }
-
-    async fn encode_trailers(&mut self, lines: HeaderMap) -> Result<(), StreamError> {
-        self.send_trailers(lines).await
+    fn take_head(&mut self, block: &[u8], method: &Method) -> Result<Response<()>, Error> {
+        let mut response = head::response(block, self.reader.session.advertised_header_size())?;
+        self.check_size(response.headers())?;
+        let (status, length) = (response.status(), fields::content_length(response.headers_mut())?);
+        let has_no_body = method == Method::HEAD
+            || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
+        self.begin(status, response.headers(), if has_no_body { Some(0) } else { length });
+        Ok(response)
     }
 }

@@ -1,128 +1,132 @@
-//! The one-way streams, as `h3` sees them.
+//! The one-way streams: each end's control stream, and the peer's two for QPACK.
 
 use std::{
-    pin::Pin,
-    task::{Context, Poll, ready},
+    future::poll_fn,
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
 };
 
-use bytes::{Buf, Bytes};
-use h3::{
-    error::Code,
-    quic::{self, StreamErrorIncoming, StreamId, WriteBuf},
-};
+use bytes::Bytes;
+use futures_util::{StreamExt, stream::FuturesUnordered};
 
 use super::{
-    Error,
-    frames::{self, Frame, Parser},
-    stream::Reader,
-    tray::stream_id,
-    varint,
+    Code, Error, Session,
+    frames::{self, Frame},
+    sequence::{Expected, UNWANTED_PUSH},
+    settings::{self, Ids},
+    stream::{Reader, Writer},
 };
 
-type Outcome<T> = Result<T, StreamErrorIncoming>;
+const CONTROL: u8 = 0x0;
+const PUSH: u8 = 0x1;
+const ENCODER: u8 = 0x2;
+const DECODER: u8 = 0x3;
 
-/// One of the peer's. `h3` gets its type and its SETTINGS, and nothing that could pile up.
-pub struct Inlet {
-    reader: Reader,
-    has_told_type: bool,
-}
-
-impl Inlet {
-    pub fn new(reader: Reader) -> Self {
-        Self { reader, has_told_type: false }
-    }
-
-    fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Error>> {
-        if !self.has_told_type {
-            let kind = ready!(self.reader.poll_number(cx))?;
-            self.has_told_type = true;
-            return Poll::Ready(Ok(kind.map(|kind| match kind {
-                // Control, and QPACK's two. `h3` reads on only in the first.
-                0 | 2 | 3 => Bytes::from(vec![kind as u8]),
-                // A reserved type, which it declines.
-                _ => Bytes::from_static(&[0x21]),
-            })));
-        }
-        loop {
-            match ready!(self.reader.poll_frame(cx))? {
-                None => return Poll::Ready(Ok(None)),
-                Some(Frame::Whole(frames::SETTINGS, settings)) => {
-                    return Poll::Ready(Ok(Some(frames::whole(frames::SETTINGS, &settings))));
-                }
-                Some(Frame::Whole(frames::GOAWAY, payload)) => self.note_goaway(payload)?,
-                // Nothing is ever pushed.
-                Some(Frame::Whole(frames::CANCEL_PUSH | frames::MAX_PUSH_ID, _)) => {}
-                Some(_) => return Poll::Ready(Err(self.reader.unexpected())),
+/// Sends SETTINGS, and watches the peer's one-way streams until the connection ends. Returns our
+/// control stream, which must stay open as long. Without a dynamic table, QPACK needs none of ours.
+pub async fn open(session: &Arc<Session>, patience: Duration) -> io::Result<Writer> {
+    let mut control = Writer::one_way(session, session.quic.open_uni().await?, patience);
+    let settings = settings::settings_frame(session.advertised_header_size());
+    control
+        .write(&mut [Bytes::from_static(&[CONTROL]), settings])
+        .await
+        .map_err(io::Error::other)?;
+    let (session, stopped) = (session.clone(), control.settled());
+    tokio::spawn(async move {
+        let violation = tokio::select! {
+            () = read_streams(&session) => return,
+            () = stopped => Code::H3_CLOSED_CRITICAL_STREAM.because("the control stream was stopped"),
+            Ok(_) = session.quic.accept_bi(), if session.quic.side().is_client() => {
+                Code::H3_STREAM_CREATION_ERROR.because("a server cannot open requests")
             }
+        };
+        session.violated(violation);
+    });
+    Ok(control)
+}
+
+/// QUIC's limit on one-way streams bounds those that are read at once.
+async fn read_streams(session: &Arc<Session>) {
+    let seen = [const { AtomicBool::new(false) }; DECODER as usize + 1];
+    let mut reading = FuturesUnordered::new();
+    loop {
+        tokio::select! {
+            stream = session.quic.accept_uni() => {
+                let Ok(stream) = stream else { return };
+                reading.push(read_stream(Reader::new(session, stream, Expected::Settings), &seen));
+            }
+            Some(()) = reading.next() => {}
         }
     }
-
-    /// `h3` would keep the number to itself.
-    fn note_goaway(&self, mut payload: Bytes) -> Result<(), Error> {
-        let session = &self.reader.session;
-        let first_unserved = Parser::new(0)
-            .number(&mut payload)
-            .ok_or_else(|| session.violated(Code::H3_FRAME_ERROR, "GOAWAY has no number"))?;
-        session.goaway.send_replace(Some(first_unserved));
-        Ok(())
-    }
 }
 
-impl quic::RecvStream for Inlet {
-    type Buf = Bytes;
-
-    fn poll_data(&mut self, cx: &mut Context<'_>) -> Poll<Outcome<Option<Bytes>>> {
-        self.poll_next(cx).map_err(broken)
-    }
-
-    fn stop_sending(&mut self, code: u64) {
-        self.reader.stop(code.into());
-    }
-
-    fn recv_id(&self) -> StreamId {
-        stream_id(self.reader.id())
-    }
-}
-
-/// One of ours.
-pub struct Outlet {
-    stream: quinn::SendStream,
-    unsent: Option<WriteBuf<Bytes>>,
-}
-
-impl Outlet {
-    pub fn new(stream: quinn::SendStream) -> Self {
-        Self { stream, unsent: None }
-    }
-}
-
-impl quic::SendStream<Bytes> for Outlet {
-    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Outcome<()>> {
-        while let Some(unsent) = self.unsent.as_mut().filter(|unsent| unsent.has_remaining()) {
-            let written = ready!(Pin::new(&mut self.stream).poll_write(cx, unsent.chunk()));
-            unsent.advance(written.map_err(broken)?);
+async fn read_stream(mut reader: Reader, seen: &[AtomicBool]) {
+    // A stream may end or be reset before it has told its type.
+    let Ok(Some(kind)) = poll_fn(|cx| reader.poll_number(cx)).await else { return };
+    let Some(kind) = u8::try_from(kind).ok().filter(|kind| *kind <= DECODER) else {
+        return reader.stop(Code::H3_STREAM_CREATION_ERROR);
+    };
+    let session = reader.session.clone();
+    let ended = match kind {
+        PUSH if session.quic.side().is_client() => Err(Error::Violated(UNWANTED_PUSH)),
+        PUSH => violation(Code::H3_STREAM_CREATION_ERROR, "a client cannot push"),
+        _ if seen[usize::from(kind)].swap(true, Relaxed) => {
+            violation(Code::H3_STREAM_CREATION_ERROR, "a control or QPACK stream was opened twice")
         }
-        Poll::Ready(Ok(()))
-    }
-
-    fn send_data<T: Into<WriteBuf<Bytes>>>(&mut self, data: T) -> Outcome<()> {
-        self.unsent = Some(data.into());
-        Ok(())
-    }
-
-    fn poll_finish(&mut self, _: &mut Context<'_>) -> Poll<Outcome<()>> {
-        Poll::Ready(self.stream.finish().map_err(broken))
-    }
-
-    fn reset(&mut self, code: u64) {
-        let _ = self.stream.reset(varint(code));
-    }
-
-    fn send_id(&self) -> StreamId {
-        stream_id(self.stream.id().into())
-    }
+        CONTROL => read_control(&mut reader).await,
+        ENCODER => read_encoder(&mut reader).await,
+        _ => read_decoder(&mut reader).await,
+    };
+    session.violated(match ended {
+        Err(Error::Violated(violation)) => violation,
+        Err(Error::HeadTooLarge) => Code::H3_EXCESSIVE_LOAD.because("a control frame is too large"),
+        _ => Code::H3_CLOSED_CRITICAL_STREAM.because("a control or QPACK stream was closed"),
+    });
 }
 
-pub fn broken(error: impl std::error::Error + Send + Sync + 'static) -> StreamErrorIncoming {
-    StreamErrorIncoming::Unknown(Box::new(error))
+fn violation(code: Code, reason: &'static str) -> Result<(), Error> {
+    Err(Error::Violated(code.because(reason)))
+}
+
+async fn read_control(reader: &mut Reader) -> Result<(), Error> {
+    let (session, mut ids) = (reader.session.clone(), Ids::default());
+    while let Some(Frame::Whole(kind, payload)) = poll_fn(|cx| reader.poll_frame(cx)).await? {
+        if kind == frames::SETTINGS {
+            let max_size = settings::read_settings(payload).map_err(Error::Violated)?;
+            let _ = session.peer_header_size.set(max_size);
+        } else {
+            ids.note(kind, payload, session.quic.side().is_client()).map_err(Error::Violated)?;
+            session.goaway.send_replace(ids.goaway);
+        }
+    }
+    Ok(())
+}
+
+/// With no dynamic table, the peer's encoder can only set its capacity to zero.
+async fn read_encoder(reader: &mut Reader) -> Result<(), Error> {
+    const SET_CAPACITY_TO_ZERO: u8 = 0b0010_0000;
+    while let Some(instruction) = poll_fn(|cx| reader.poll_byte(cx)).await? {
+        if instruction != SET_CAPACITY_TO_ZERO {
+            return violation(Code::QPACK_ENCODER_STREAM_ERROR, "no dynamic table was offered");
+        }
+    }
+    Ok(())
+}
+
+/// The peer's decoder has nothing to acknowledge, and can only say that it has left a stream.
+async fn read_decoder(reader: &mut Reader) -> Result<(), Error> {
+    const CANCEL_STREAM: u8 = 0b01;
+    let mut id_goes_on = false;
+    while let Some(byte) = poll_fn(|cx| reader.poll_byte(cx)).await? {
+        id_goes_on = match byte >> 6 {
+            _ if id_goes_on => byte >= 0x80,
+            CANCEL_STREAM => byte & 0x3f == 0x3f,
+            _ => return violation(Code::QPACK_DECODER_STREAM_ERROR, "no dynamic table was used"),
+        };
+    }
+    Ok(())
 }

@@ -8,11 +8,14 @@ pub const DATA: u64 = 0x0;
 pub const HEADERS: u64 = 0x1;
 pub const CANCEL_PUSH: u64 = 0x3;
 pub const SETTINGS: u64 = 0x4;
+pub const PUSH_PROMISE: u64 = 0x5;
 pub const GOAWAY: u64 = 0x7;
 pub const MAX_PUSH_ID: u64 = 0xd;
 
 #[derive(Debug, PartialEq)]
 pub enum Frame {
+    /// The type of the frame that begins, even if it is empty or unknown.
+    Start(u64),
     /// As much of a DATA frame as has come. Never empty.
     Data(Bytes),
     /// The type and payload of any other frame that the standard defines or forbids.
@@ -46,6 +49,7 @@ impl Parser {
                 State::Kind => {
                     let Some(kind) = self.number(input) else { return Ok(None) };
                     self.state = State::Length { kind };
+                    return Ok(Some(Frame::Start(kind)));
                 }
                 State::Length { kind } => {
                     let Some(left) = self.number(input) else { return Ok(None) };
@@ -95,22 +99,30 @@ impl Parser {
     }
 }
 
+/// Whether the standard defines or forbids the type.
+pub fn is_known(kind: u64) -> bool {
+    matches!(kind, DATA..=0x9 | MAX_PUSH_ID)
+}
+
 fn is_kept_whole(kind: u64) -> bool {
-    matches!(kind, HEADERS..=0x9 | MAX_PUSH_ID)
+    kind != DATA && is_known(kind)
 }
 
 /// What goes in front of a payload.
 pub fn prefix(kind: u64, length: usize) -> BytesMut {
     let mut prefix = BytesMut::with_capacity(9);
-    for number in [kind, length as u64] {
-        match number {
-            ..0x40 => prefix.put_u8(number as u8),
-            0x40..0x4000 => prefix.put_u16(0b01 << 14 | number as u16),
-            0x4000..0x4000_0000 => prefix.put_u32(0b10 << 30 | number as u32),
-            _ => prefix.put_u64(0b11 << 62 | number),
-        }
-    }
+    put_number(&mut prefix, kind);
+    put_number(&mut prefix, length as u64);
     prefix
+}
+
+pub fn put_number(output: &mut BytesMut, number: u64) {
+    match number {
+        ..0x40 => output.put_u8(number as u8),
+        0x40..0x4000 => output.put_u16(0b01 << 14 | number as u16),
+        0x4000..0x4000_0000 => output.put_u32(0b10 << 30 | number as u32),
+        _ => output.put_u64(0b11 << 62 | number),
+    }
 }
 
 pub fn whole(kind: u64, payload: &[u8]) -> Bytes {
@@ -134,6 +146,7 @@ mod tests {
                 while let Some(frame) = parser.frame(&mut input).unwrap() {
                     match frame {
                         Frame::Data(piece) => content.extend(piece),
+                        Frame::Start(_) => {}
                         whole => heads.push(whole),
                     }
                 }
@@ -146,8 +159,9 @@ mod tests {
     #[test]
     fn a_large_frame_is_refused_before_its_payload_comes() {
         for length in [71, 1 << 40] {
-            let refusal = Parser::new(70).frame(&mut prefix(HEADERS, length).freeze());
-            assert!(matches!(refusal, Err(Error::HeadTooLarge)));
+            let (mut parser, mut input) = (Parser::new(70), prefix(HEADERS, length).freeze());
+            assert_eq!(parser.frame(&mut input).unwrap(), Some(Frame::Start(HEADERS)));
+            assert!(matches!(parser.frame(&mut input), Err(Error::HeadTooLarge)));
         }
     }
 

@@ -9,32 +9,21 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use h3::error::{Code, StreamError};
 use http::{HeaderMap, header::TRAILER};
 use http_body::{Body, SizeHint};
 use http_body_util::BodyExt;
 
 use super::{
-    Error, fields,
+    Error,
+    fields::{self, Section},
     frames::{self, Frame},
+    malformed,
     stream::{Reader, Writer},
-    tray::Tray,
 };
 use crate::exchange::{Failure, headers};
 
-/// `h3`'s half of a stream, which has one type for clients and another for servers.
-pub trait Codec: Send + Unpin + 'static {
-    fn decode_trailers(&mut self) -> impl Future<Output = Result<Option<HeaderMap>, StreamError>>;
-    fn encode_trailers(
-        &mut self,
-        lines: HeaderMap,
-    ) -> impl Future<Output = Result<(), StreamError>>;
-}
-
-pub struct Incoming<C> {
+pub struct Incoming {
     pub(super) reader: Reader,
-    pub(super) tray: Tray,
-    pub(super) codec: C,
     /// Of the `Content-Length`.
     left: Option<u64>,
     /// HTTP/1 can carry trailers only without a length.
@@ -44,19 +33,10 @@ pub struct Incoming<C> {
     end: Option<Result<(), Error>>,
 }
 
-impl<C: Codec> Incoming<C> {
-    pub(super) fn new(reader: Reader, tray: Tray, codec: C) -> Self {
+impl Incoming {
+    pub(super) fn new(reader: Reader) -> Self {
         let data = Bytes::new();
-        Self {
-            reader,
-            tray,
-            codec,
-            left: None,
-            hides_length: false,
-            data,
-            trailers: None,
-            end: None,
-        }
+        Self { reader, left: None, hides_length: false, data, trailers: None, end: None }
     }
 
     /// Holds the body to `length`.
@@ -76,6 +56,11 @@ impl<C: Codec> Incoming<C> {
         self.look_ahead().now_or_never();
     }
 
+    /// Fails if what has been read so far has.
+    pub fn check(&self) -> Result<(), Error> {
+        self.end.clone().unwrap_or(Ok(()))
+    }
+
     pub fn is_said_to_be_empty(&self) -> bool {
         self.left == Some(0)
     }
@@ -89,33 +74,32 @@ impl<C: Codec> Incoming<C> {
     fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         while self.end.is_none() && (self.data.is_empty() || self.left == Some(0)) {
             if let Err(error) = ready!(self.reader.poll_frame(cx)).and_then(|it| self.take_in(it)) {
-                self.reader.stop(Code::H3_MESSAGE_ERROR);
-                self.end = Some(Err(error));
+                self.end = Some(Err(self.reader.refuse(error)));
             }
         }
         Poll::Ready(())
     }
 
     fn take_in(&mut self, frame: Option<Frame>) -> Result<(), Error> {
-        let unlike = |how| Error::Malformed(format!("the body is {how} than its Content-Length"));
+        let unlike = |how| malformed(format!("the body is {how} than its Content-Length"));
         match frame {
             None if self.left.is_some_and(|left| left > 0) => return Err(unlike("shorter")),
             None => self.end = Some(Ok(())),
-            Some(Frame::Data(data)) if self.trailers.is_none() => {
+            Some(Frame::Data(data)) => {
                 self.record(|| &data);
                 if let Some(left) = &mut self.left {
                     *left = left.checked_sub(data.len() as u64).ok_or_else(|| unlike("longer"))?;
                 }
                 self.data = data;
             }
-            Some(Frame::Whole(frames::HEADERS, block)) if self.trailers.is_none() => {
-                let lines = self.tray.decode(&block, self.codec.decode_trailers())?;
-                let lines = lines.unwrap_or_default();
+            Some(Frame::Whole(_, block)) => {
+                let max_size = self.reader.session.advertised_header_size();
+                let ([], lines) = fields::decode(&block, Section::Trailers, [], max_size)?;
                 self.check_size(&lines)?;
                 self.record(|| fields::render("trailers", &lines));
                 self.trailers = Some(lines);
             }
-            Some(_) => return Err(self.reader.unexpected()),
+            Some(Frame::Start(_)) => {}
         }
         Ok(())
     }
@@ -131,7 +115,7 @@ impl<C: Codec> Incoming<C> {
     }
 }
 
-impl<C: Codec> Body for Incoming<C> {
+impl Body for Incoming {
     type Data = Bytes;
     type Error = Error;
 
@@ -165,10 +149,8 @@ impl<C: Codec> Body for Incoming<C> {
 }
 
 /// Dropped before its body has ended, it resets the stream.
-pub struct Outgoing<C> {
+pub struct Outgoing {
     pub(super) writer: Writer,
-    pub(super) tray: Tray,
-    pub(super) codec: C,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -179,7 +161,7 @@ pub enum Unsent {
     Stream(#[from] Error),
 }
 
-impl<C: Codec> Outgoing<C> {
+impl Outgoing {
     /// Sends it all, and ends the stream.
     pub async fn send_body(
         &mut self,
@@ -197,18 +179,27 @@ impl<C: Codec> Outgoing<C> {
                 Err(frame) => {
                     let lines = frame.into_trailers().unwrap_or_default();
                     self.record(|| fields::render("trailers", &lines));
-                    let ((), frame) = self.tray.encode(self.codec.encode_trailers(lines))?;
+                    let frame = self.encode(&[], &lines, Section::Trailers)?;
                     self.writer.write(&mut [frame]).await?;
                     break;
                 }
             }
         }
-        self.writer.finish();
-        Ok(())
+        Ok(self.writer.finish()?)
+    }
+
+    pub(super) fn encode(
+        &self,
+        pseudo: &[(&str, &str)],
+        lines: &HeaderMap,
+        section: Section,
+    ) -> Result<Bytes, Error> {
+        let max_size = self.writer.session.peer_header_size.get().copied();
+        fields::encode(pseudo, lines, section, max_size.unwrap_or(u64::MAX))
     }
 
     /// Before the body has ended, it resolves only if the peer cancels or is gone.
-    pub fn abandoned(&self) -> impl Future<Output = ()> + Send + use<C> {
+    pub fn abandoned(&self) -> impl Future<Output = ()> + Send + use<> {
         self.writer.settled()
     }
 

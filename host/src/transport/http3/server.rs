@@ -2,33 +2,23 @@
 
 use std::{io, sync::Arc, time::Duration};
 
-use bytes::Bytes;
-use futures_util::FutureExt;
-use h3::{
-    error::{Code, StreamError},
-    server::RequestResolver,
-};
-use http::{HeaderMap, Request, Response, StatusCode};
+use http::{HeaderMap, Request, StatusCode};
 use tokio::time::timeout;
 
 use super::{
-    Error, Meter, Session, fields,
-    link::Link,
-    message::{Codec, Incoming, Outgoing},
-    stream::{Reader, Writer},
-    tray::Tray,
+    Code, Error, Meter, Received, Responder, Session, Violation, control,
+    fields::{self, Section},
+    head, settings,
+    stream::{self, Reader, Writer},
 };
-
-type Half = h3::server::RequestStream<Tray, Bytes>;
-pub type Received = Incoming<Half>;
-pub type Responder = Outgoing<Half>;
 
 /// Dropping it closes the connection.
 pub struct Server {
     session: Arc<Session>,
-    h3: h3::server::Connection<Link, Bytes>,
+    control: Writer,
     send_timeout: Duration,
-    accepted: usize,
+    /// The id of the next request's stream.
+    next_stream: u64,
     is_leaving: bool,
 }
 
@@ -36,8 +26,6 @@ pub struct Server {
 pub struct Arrival {
     reader: Reader,
     writer: Writer,
-    tray: Tray,
-    resolver: RequestResolver<Link, Bytes>,
 }
 
 impl Server {
@@ -48,40 +36,38 @@ impl Server {
         send_timeout: Duration,
     ) -> io::Result<Self> {
         let session = Arc::new(Session::new(quic, meter, max_header_size));
-        let mut builder = h3::server::builder();
-        builder.send_grease(false).max_field_section_size(session.advertised_header_size());
-        let h3 = builder.build(Link::new(&session)).await.map_err(io::Error::other)?;
-        Ok(Self { session, h3, send_timeout, accepted: 0, is_leaving: false })
+        let control = control::open(&session, send_timeout).await?;
+        Ok(Self { session, control, send_timeout, next_stream: 0, is_leaving: false })
     }
 
     /// `None` once the connection has ended. It is safe to cancel.
     pub async fn accept(&mut self) -> Option<Arrival> {
         loop {
-            let (send, receive) = tokio::select! {
-                biased;
-                // With no tray laid, it only reads the control stream until that fails.
-                _ = self.h3.accept() => return None,
-                stream = self.session.quic.accept_bi() => stream.ok()?,
-            };
-            let mut reader = Reader::new(&self.session, receive);
-            let mut writer = Writer::new(&self.session, send, self.send_timeout);
+            let halves = self.session.quic.accept_bi().await.ok()?;
+            // quinn still hands out the streams that came before a close.
+            if self.violation().is_some() {
+                return None;
+            }
+            let (mut reader, mut writer) = stream::pair(&self.session, halves, self.send_timeout);
             if self.is_leaving {
                 reader.stop(Code::H3_REQUEST_REJECTED);
                 writer.reset(Code::H3_REQUEST_REJECTED);
                 continue;
             }
-            self.accepted += 1;
-            let tray = self.session.lay_tray();
-            let resolver = self.h3.accept().now_or_never()?.ok()??;
-            return Some(Arrival { reader, writer, tray, resolver });
+            self.next_stream = reader.id() + 4;
+            return Some(Arrival { reader, writer });
         }
     }
 
     /// Sends GOAWAY. Later requests are rejected, which tells the client to send them elsewhere.
     pub async fn say_goodbye(&mut self) {
         self.is_leaving = true;
-        // `h3` counts on from the last tray's id, which is that of the first stream.
-        let _ = timeout(self.send_timeout, self.h3.shutdown(self.accepted)).await;
+        let _ = self.control.write(&mut [settings::goaway_frame(self.next_stream)]).await;
+    }
+
+    /// What the client did, if the connection was closed for it.
+    pub fn violation(&self) -> Option<Violation> {
+        self.session.violation.get().copied()
     }
 
     pub fn round_trip(&self) -> Duration {
@@ -89,27 +75,33 @@ impl Server {
     }
 }
 
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.session.close(Code::H3_NO_ERROR, b"");
+    }
+}
+
 impl Arrival {
     /// A request that cannot be read has been answered or reset when this fails.
     pub async fn read(self, patience: Duration) -> Result<(Request<Received>, Responder), Error> {
-        let Self { mut reader, mut writer, tray, resolver } = self;
+        let Self { mut reader, mut writer } = self;
         let block = timeout(patience, reader.head()).await.unwrap_or(Err(Error::Stalled));
         let decoded = block.and_then(|block| {
-            let (request, stream) = tray.decode(&block, resolver.resolve_request())?;
-            Ok((fields::content_length(request.headers())?, request, stream))
+            let mut request = head::request(&block, reader.session.advertised_header_size())?;
+            Ok((fields::content_length(request.headers_mut())?, request))
         });
-        let (length, request, stream) = match decoded {
+        let (length, request) = match decoded {
             Ok(decoded) => decoded,
             Err(error) => {
+                let error = reader.refuse(error);
                 refuse(&mut writer, &error).await;
                 return Err(error);
             }
         };
-        let (sending, receiving) = stream.split();
-        let mut body = Incoming::new(reader, tray.clone(), receiving);
+        let mut body = Received::new(reader);
         let start = format_args!("{} {}", request.method(), request.uri());
         body.begin(start, request.headers(), length);
-        Ok((request.map(|()| body), Outgoing { writer, tray, codec: sending }))
+        Ok((request.map(|()| body), Responder { writer }))
     }
 }
 
@@ -120,8 +112,7 @@ async fn refuse(writer: &mut Writer, error: &Error) {
         Error::Malformed(_) => return writer.reset(Code::H3_MESSAGE_ERROR),
         _ => return writer.reset(Code::H3_REQUEST_INCOMPLETE),
     };
-    if writer.write(&mut [fields::bare_response(status)]).await.is_ok() {
-        writer.finish();
+    if writer.write(&mut [fields::bare_response(status)]).await.is_ok() && writer.finish().is_ok() {
         writer.delivered().await;
     }
 }
@@ -132,21 +123,14 @@ impl Responder {
         self.writer.reset(Code::H3_REQUEST_REJECTED);
     }
 
+    /// Fails if what has been read of the request is malformed.
+    pub fn check_request(&self) -> Result<(), Error> {
+        self.writer.check()
+    }
+
     pub async fn send_head(&mut self, status: StatusCode, lines: HeaderMap) -> Result<(), Error> {
         self.record(|| fields::render(status, &lines));
-        let mut head = Response::new(());
-        (*head.status_mut(), *head.headers_mut()) = (status, lines);
-        let ((), frame) = self.tray.encode(self.codec.send_response(head))?;
+        let frame = self.encode(&[(":status", status.as_str())], &lines, Section::Response)?;
         self.writer.write(&mut [frame]).await
-    }
-}
-
-impl Codec for Half {
-    async fn decode_trailers(&mut self) -> Result<Option<HeaderMap>, StreamError> {
-        self.recv_trailers().await
-    }
-
-    async fn encode_trailers(&mut self, lines: HeaderMap) -> Result<(), StreamError> {
-        self.send_trailers(lines).await
     }
 }
