@@ -113,3 +113,55 @@ async fn a_thousand_requests_wait_for_the_service_at_once_on_one_worker() {
     }
     assert_eq!(backend.requests().len(), CROWD);
 }
+
+#[tokio::test]
+async fn a_session_that_nginx_renews_reaches_curl_beside_the_upstreams_own_cookies() {
+    let service = Nginx::start(
+        "add_header Set-Cookie 'session=new; Expires=Wed, 21 Oct 2099 07:28:00 GMT';
+         add_header Set-Cookie csrf=é; add_header X-Private 1; return 200;",
+    );
+    let backend = Backend::fixed(200, &[("set-cookie", "cart=1")], "").await;
+    let gateway = asking(&service, &backend, "response_headers: [Set-Cookie, x-a]").start().await;
+    let url = format!("http://127.0.0.1:{}/", gateway.address("web").port());
+    for version in ["--http1.1", "--http2-prior-knowledge"] {
+        let outcome = curl(&[version, "--include", &url]).await;
+        let head = outcome.assert_success();
+        let cookies: Vec<_> =
+            head.lines().filter_map(|it| it.strip_prefix("set-cookie: ")).collect();
+        let renewed = "session=new; Expires=Wed, 21 Oct 2099 07:28:00 GMT";
+        assert_eq!(cookies, [renewed, "csrf=é", "cart=1"]);
+        assert!(!head.contains("x-private") && !head.contains("x-a"), "{head}");
+    }
+    backend.last().headers.assert_none(&["set-cookie"]);
+    let plain = asking(&service, &backend, "").start().await;
+    assert_eq!(plain.get("/").await.headers.all("set-cookie"), ["cart=1"]);
+}
+
+#[tokio::test]
+async fn a_renewed_session_reaches_the_client_once_however_the_exchange_ends() {
+    let renewing = Backend::fixed(200, &[("set-cookie", "session=new")], "").await;
+    let refusing = Backend::fixed(403, &[("set-cookie", "other=1")], "").await;
+    let down = DeadPort::refusing();
+    let yaml = "
+        upstreams: { a: { servers: $renewing }, b: { servers: $refusing } }
+        plugins: { forward-auth: { allow_upstreams: [a, b] } }
+        default_filters: [forward-auth: { upstream: a, response_headers: set-cookie }]
+        routes:
+          - { match: { path: /reply }, filters: [respond: { status: 429 }] }
+          - { match: { path: /moved }, reroute: /reply }
+          - { match: { path: /refused }, filters: [forward-auth: { upstream: b }], to: $down }
+          - to: $down";
+    let setup = Setup::new(yaml).set("renewing", &renewing).set("refusing", &refusing);
+    let gateway = setup.set("down", &down).start().await;
+    for mut client in gateway.all_clients().await {
+        for (path, status, cookies) in [
+            ("/reply", 429, &["session=new"][..]),
+            ("/moved", 429, &["session=new"]),
+            ("/refused", 403, &["session=new", "other=1"]),
+            ("/down", 502, &["session=new"]),
+        ] {
+            let reply = client.get(path).await;
+            assert_eq!(reply.assert_status(status).headers.all("set-cookie"), cookies, "{path}");
+        }
+    }
+}

@@ -2,12 +2,14 @@
 
 mod jwks;
 mod keys;
+mod registered;
 
 use std::time::UNIX_EPOCH;
 
 use serde_json::Value;
 
 use crate::support::*;
+pub use jwks::signer;
 
 pub const SECRET: &str = "a secret that is long enough for HS512, which wants sixty-four bytes";
 

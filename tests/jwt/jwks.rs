@@ -52,7 +52,7 @@ impl Publisher {
 }
 
 /// A published key with this `kid`, and a token that it has signed.
-async fn signer(kid: &str) -> (Value, String) {
+pub async fn signer(kid: &str) -> (Value, String) {
     let [mut key] = make_keys(["P-256"]).await;
     let [token] = sign([order(&key["private"], json!({ "alg": "ES256", "kid": kid }))]).await;
     key["jwk"]["kid"] = kid.into();

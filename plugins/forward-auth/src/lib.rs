@@ -1,12 +1,16 @@
 //! `forward-auth`: admits a request that another service approves.
 
 mod exchanged;
+mod for_client;
 mod question;
+
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use witgate_sdk::http::{Answer, Call};
 use witgate_sdk::{
-    Error, Filter, Flow, HeaderName, Period, Property, Reply, Request, Result, Setup, log,
+    Error, Filter, Flow, HeaderName, Period, Phase, Property, Reply, Request, Response, Result,
+    Setup, log,
 };
 
 #[derive(Deserialize)]
@@ -15,9 +19,13 @@ struct ForwardAuth {
     path: Option<String>,
     method: Option<String>,
     timeout: Option<Period>,
+    #[serde(default)]
+    headers: BTreeMap<HeaderName, String>,
     request_headers: Option<Vec<HeaderName>>,
     #[serde(default)]
     copy_headers: Vec<HeaderName>,
+    #[serde(default)]
+    response_headers: Vec<HeaderName>,
     user_header: Option<HeaderName>,
     identity_header: Option<HeaderName>,
 }
@@ -26,6 +34,7 @@ impl Filter for ForwardAuth {
     fn setup(&mut self, setup: &mut Setup) -> Result<()> {
         setup.require_upstream(&self.upstream).map_err(|why| Error::setting("upstream", why))?;
         self.check_call()?;
+        self.check_headers()?;
         // The client's credentials must reach the service, which may exchange them for others.
         for name in self.vouched().filter(|name| !exchanged::is_credential(name)) {
             if self.request_headers.iter().flatten().any(|sent| sent == name) {
@@ -38,6 +47,11 @@ impl Filter for ForwardAuth {
         setup.declare(Property::OnlyRefuses)?;
         for name in self.exchanged() {
             setup.provide_attribute(&exchanged::attribute(&self.upstream, name))?;
+        }
+        if self.response_headers.is_empty() {
+            setup.skip(Phase::Post);
+        } else {
+            setup.provide_attribute(for_client::ATTRIBUTE)?;
         }
         setup.provide_attribute("user")
     }
@@ -54,7 +68,7 @@ impl Filter for ForwardAuth {
         if question::is_ambiguous(&lines, chosen) {
             return Ok(text(400, "the request has more than one credential\n").into());
         }
-        let call = question::describe(request, lines, chosen, call);
+        let call = question::describe(request, lines, chosen, &self.headers, call);
         let outcome = match call.send() {
             Ok(answer) if (200..300).contains(&answer.status) => self.admit(request, &answer),
             Ok(answer) if answer.status >= 300 => return Ok(relay(answer).into()),
@@ -68,6 +82,10 @@ impl Filter for ForwardAuth {
             Err(error) if error.is_limit() => Ok(Flow::reply(431)),
             outcome => outcome,
         }
+    }
+
+    fn post(&self, request: &Request, response: &mut Response) -> Result<()> {
+        for_client::deliver(request, &self.response_headers, response)
     }
 }
 
@@ -89,6 +107,7 @@ impl ForwardAuth {
                 headers.set(identity, user)?;
             }
         }
+        for_client::keep(request, &self.response_headers, answer)?;
         Ok(Flow::Continue)
     }
 
@@ -112,6 +131,26 @@ impl ForwardAuth {
             return Err(Error::setting("timeout", "must be longer than 0s"));
         }
         Ok(())
+    }
+
+    fn check_headers(&self) -> Result<()> {
+        for (name, value) in &self.headers {
+            let fault = if question::FACTS.contains(&&*name.replace('_', "-")) {
+                "this header describes the client's request"
+            } else if value.bytes().any(|byte| byte.is_ascii_control() && byte != b'\t') {
+                "a header's value cannot have a control character"
+            } else {
+                continue;
+            };
+            return Err(Error::setting(format_args!("headers.{name}"), fault));
+        }
+        let is_about_a_body = |name: &&HeaderName| {
+            matches!(&***name, "content-encoding" | "content-range" | "content-type" | "trailer")
+        };
+        self.response_headers.iter().find(is_about_a_body).map_or(Ok(()), |name| {
+            let fault = format_args!("`{name}` is about the service's body, not the client's");
+            Err(Error::setting("response_headers", fault))
+        })
     }
 
     fn vouched(&self) -> impl Iterator<Item = &HeaderName> {

@@ -1,9 +1,19 @@
 //! What the service is told about a request.
 
+use std::collections::BTreeMap;
+
 use witgate_sdk::http::Call;
 use witgate_sdk::{HeaderName, Request};
 
 pub type Lines = Vec<(String, Vec<u8>)>;
+
+pub const FACTS: [&str; 5] = [
+    "x-forwarded-method",
+    "x-forwarded-uri",
+    "x-forwarded-host",
+    "x-forwarded-proto",
+    "x-forwarded-for",
+];
 
 /// Whether the upstream could read another credential than the service: a second `Authorization`,
 /// or a `chosen` header in a spelling with `_`, which the service is not shown.
@@ -17,20 +27,22 @@ pub fn is_ambiguous(lines: &Lines, chosen: Option<&[HeaderName]>) -> bool {
     names.clone().filter(|name| *name == "authorization").count() > 1 || names.any(is_hidden_twin)
 }
 
-/// Adds the client's headers, or only the `chosen` ones, and the facts that it cannot forge.
+/// Adds the client's headers, or only the `chosen` ones, and what it cannot forge: the
+/// operator's `fixed` headers and the facts.
 pub fn describe(
     request: &Request,
     mut lines: Lines,
     chosen: Option<&[HeaderName]>,
+    fixed: &BTreeMap<HeaderName, String>,
     call: Call,
 ) -> Call {
     let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
     let facts = [
-        ("x-forwarded-method", Some(request.method())),
-        ("x-forwarded-uri", Some(request.path() + &query)),
-        ("x-forwarded-host", Some(request.host())),
-        ("x-forwarded-proto", Some(request.scheme())),
-        ("x-forwarded-for", request.client().address().map(|address| address.to_string())),
+        Some(request.method()),
+        Some(request.path() + &query),
+        Some(request.host()),
+        Some(request.scheme()),
+        request.client().address().map(|address| address.to_string()),
     ];
     lines.retain(|(name, _)| {
         // Some servers read `_` as `-`.
@@ -39,10 +51,12 @@ pub fn describe(
             Some(chosen) => chosen.iter().any(|chosen| **chosen == **name),
             None => !would_mislead(&dashed),
         };
-        is_wanted && facts.iter().all(|(fact, _)| *fact != dashed)
+        let is_fixed = fixed.keys().any(|fixed| fixed.replace('_', "-") == dashed);
+        is_wanted && !is_fixed && !FACTS.contains(&&*dashed)
     });
+    lines.extend(fixed.iter().map(|(name, value)| (name.to_string(), value.trim().into())));
     let call = lines.into_iter().fold(call, |call, (name, value)| call.header(&name, value));
-    let known = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    let known = FACTS.into_iter().zip(facts).filter_map(|(name, value)| Some((name, value?)));
     known.fold(call, |call, (name, value)| call.header(name, value))
 }
 

@@ -91,6 +91,10 @@ fn bad_settings_are_located() {
         (r#", "path": "/a b""#, "path: "),
         (r#", "method": "get""#, "method: "),
         (r#", "timeout": "0s""#, "timeout: "),
+        (r#", "headers": {"x_forwarded_uri": "/"}"#, "headers.x_forwarded_uri: "),
+        (r#", "headers": {"x-key": "a\nb"}"#, "headers.x-key: "),
+        (r#", "response_headers": "content-length""#, "response_headers: "),
+        (r#", "response_headers": "content-encoding""#, "response_headers: "),
         (r#", "copy_headers": "host""#, "copy_headers: "),
         (r#", "copy_headers": "x-a", "request_headers": "x-a""#, "request_headers: `x-a`"),
     ] {

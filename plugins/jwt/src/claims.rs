@@ -24,6 +24,22 @@ impl Claims {
         found.iter().filter_map(scalar).any(|found| wanted.contains(&*found))
     }
 
+    /// RFC 7519 allows one issuer, as text.
+    pub fn issuer(&self) -> Result<Option<&str>, Refusal> {
+        match self.0.get("iss") {
+            Some(Value::Array(_) | Value::Object(_)) => {
+                Err(Refusal::Invalid("the token's issuer is not one name"))
+            }
+            issuer => Ok(issuer.and_then(Value::as_str)),
+        }
+    }
+
+    /// None unless `aud` is text, or a list of nothing else.
+    pub fn audiences(&self) -> Vec<&str> {
+        let listed = self.0.get("aud").map(items).unwrap_or_default();
+        listed.iter().map(Value::as_str).collect::<Option<_>>().unwrap_or_default()
+    }
+
     pub fn has_scope(&self, scope: &str) -> bool {
         let lists = ["scope", "scp"].into_iter().filter_map(|name| self.get(name));
         let texts = lists.flat_map(items).filter_map(Value::as_str);

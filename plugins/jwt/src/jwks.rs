@@ -5,12 +5,13 @@ use std::cell::{Cell, RefCell};
 use std::time::{Duration, SystemTime};
 
 use base64ct::{Base64, Encoding};
+use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use witgate_sdk::http::Call;
 use witgate_sdk::store::Rate;
-use witgate_sdk::{Error, Period, Result, Setup, locks, log, store, system};
+use witgate_sdk::{Error, HeaderName, Period, Result, Setup, locks, log, store, system};
 
 use crate::key::{KeySet, jwk};
 use crate::refusal::Refusal;
@@ -29,6 +30,8 @@ const RESTING: &[u8] = b"resting";
 pub struct Jwks {
     upstream: String,
     path: Option<String>,
+    #[serde(default)]
+    headers: IndexMap<String, String>,
     refresh: Option<Period>,
     timeout: Option<Period>,
     #[serde(skip)]
@@ -63,7 +66,14 @@ impl Jwks {
                 return Err(Error::setting(name, "must be longer than 0s"));
             }
         }
-        let source = format!("{} {provider} {} {:?}", self.upstream, self.path(), self.refresh());
+        let mut source =
+            format!("{} {provider} {} {:?}", self.upstream, self.path(), self.refresh());
+        for (name, value) in &self.headers {
+            check_header(name, value)
+                .map_err(|fault| Error::setting(format_args!("jwks.headers.{name}"), fault))?;
+            // A header may choose the tenant whose keys are served.
+            source += &format!("\n{name}: {value}");
+        }
         self.store_key = Base64::encode_string(&Sha256::digest(source));
         Ok(())
     }
@@ -164,12 +174,15 @@ impl Jwks {
     }
 
     fn fetch(&self) -> Result<Vec<u8>> {
-        let call = Call::get(&self.upstream, self.path()).timeout(self.timeout());
+        let mut call = Call::get(&self.upstream, self.path()).timeout(self.timeout());
+        if !self.headers.keys().any(|name| name.eq_ignore_ascii_case("accept")) {
+            call = call.header("accept", "application/jwk-set+json, application/json");
+        }
+        let call = self.headers.iter().fold(call, |call, (name, it)| call.header(name, it.trim()));
         let fault = |why: &dyn std::fmt::Display| {
             Error::new(format_args!("{} of `{}`: {why}", self.path(), self.upstream))
         };
-        let answer = call.header("accept", "application/jwk-set+json, application/json").send();
-        let answer = answer.map_err(|error| fault(&error))?;
+        let answer = call.send().map_err(|error| fault(&error))?;
         if answer.status != 200 {
             return Err(fault(&format_args!("the status is {}", answer.status)));
         }
@@ -190,6 +203,16 @@ impl Jwks {
     fn timeout(&self) -> Duration {
         self.timeout.map_or(Duration::from_secs(5), Period::get)
     }
+}
+
+fn check_header(name: &str, value: &str) -> Result<()> {
+    if !name.eq_ignore_ascii_case("host") {
+        name.parse::<HeaderName>()?;
+    }
+    if value.bytes().any(|byte| byte.is_ascii_control() && byte != b'\t') {
+        return Err(Error::new("a header's value cannot have a control character"));
+    }
+    Ok(())
 }
 
 /// Anyone could sign with a secret that has been published.

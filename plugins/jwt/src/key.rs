@@ -16,7 +16,7 @@ use rsa::{Pkcs1v15Sign, Pss};
 use serde_json::Value;
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
-pub use self::set::KeySet;
+pub use self::set::{KeySet, MAX_TRIES};
 use crate::algorithm::Algorithm;
 use crate::token::Token;
 

@@ -105,6 +105,11 @@ impl Jwt {
         let holds_for = match self.jwks.as_ref().filter(|_| !token.algorithm.is_symmetric()) {
             _ if self.inline_keys.has_signed(token) => MAX_REMEMBERED,
             Some(jwks) if jwks.has_signed(token)? => jwks.trusted_for(),
+            _ if token.key_id.is_none() => {
+                return Err(Refusal::Invalid(
+                    "no key fits the token's signature, and it has no kid",
+                ));
+            }
             _ => return Err(Refusal::Invalid("no key fits the token's signature")),
         };
         Ok((Claims(token.claims()?), holds_for))
@@ -119,6 +124,7 @@ impl Jwt {
             Some(seconds) => require(seconds > 0.0, "the token has expired")?,
             None => require(self.require_expiry == Some(false), "the token has no expiry")?,
         }
+        claims.time("iat")?;
         let has_begun = claims.time("nbf")?.is_none_or(|start| now >= start - leeway);
         require(has_begun, "the token is not valid yet")?;
         Ok(seconds_left
@@ -127,11 +133,12 @@ impl Jwt {
     }
 
     fn check_claims(&self, claims: &Claims) -> Result<(), Refusal> {
-        let fits = |name, wanted: &Option<BTreeSet<String>>| {
-            wanted.as_ref().is_none_or(|wanted| claims.has_any(name, wanted))
+        let fits = |found: &[&str], wanted: &Option<BTreeSet<String>>| {
+            wanted.as_ref().is_none_or(|wanted| found.iter().any(|it| wanted.contains(*it)))
         };
-        require(fits("iss", &self.issuer), "the token's issuer is not accepted")?;
-        require(fits("aud", &self.audience), "the token is for another audience")?;
+        let issuer = claims.issuer()?;
+        require(fits(issuer.as_slice(), &self.issuer), "the token's issuer is not accepted")?;
+        require(fits(&claims.audiences(), &self.audience), "the token is for another audience")?;
         require(self.required_claims.are_in(claims), "a required claim is missing or differs")?;
         if !self.scopes.iter().all(|scope| claims.has_scope(scope)) {
             return Err(Refusal::Scope(self.scopes.join(" ")));

@@ -4,7 +4,7 @@ use witgate_sdk::{Error, Property, Result, Setup};
 
 use crate::Jwt;
 use crate::algorithm::Algorithm;
-use crate::key::Key;
+use crate::key::{Key, MAX_TRIES};
 
 impl Jwt {
     pub(crate) fn load_keys(&mut self, setup: &mut Setup) -> Result<()> {
@@ -20,6 +20,13 @@ impl Jwt {
                 setup.warn(path, advice);
             }
             self.inline_keys.add(keys);
+        }
+        if self.inline_keys.has_many_unnamed() {
+            let advice = format_args!(
+                "more than {MAX_TRIES} keys of one type have no `kid`, and every token is tried \
+                 against them all; write them as JWKs with a `kid`"
+            );
+            setup.warn("keys", advice);
         }
         match &mut self.jwks {
             Some(jwks) => jwks.setup(setup),

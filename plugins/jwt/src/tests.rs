@@ -216,6 +216,8 @@ fn bad_settings_are_located_without_showing_a_key() {
         (with(r#""claims_to_headers": {"a": "x-a", "b": "x_a"}"#), "claims_to_headers.b: this"),
         (with(r#""jwks": {"upstream": "other"}"#), "jwks.upstream: "),
         (with(r#""jwks": {"upstream": "id", "path": "https://a"}"#), "jwks.path: "),
+        (with(r#""jwks": {"upstream": "id", "headers": {"te": "a"}}"#), "jwks.headers.te: "),
+        (with(r#""jwks": {"upstream": "id", "headers": {"a": "hush\n"}}"#), "jwks.headers.a: "),
         (with(r#""jwks": {"upstream": "id", "refresh": "0s"}"#), "jwks.refresh: "),
     ] {
         let error = Harness::<Jwt>::with_upstreams(&settings, &["id"]).err().unwrap().to_string();

@@ -4,6 +4,7 @@ use base64ct::{Base64UrlUnpadded, Encoding};
 use serde_json::{Map, Value};
 
 use crate::algorithm::Algorithm;
+use crate::claims::scalar;
 use crate::refusal::Refusal;
 
 const MALFORMED: Refusal = Refusal::Invalid("the token is malformed");
@@ -27,11 +28,13 @@ impl<'a> Token<'a> {
         if header.contains_key("crit") {
             return Err(Refusal::Invalid("the token needs an unsupported extension"));
         }
+        let key_id = header.get("kid").filter(|id| !id.is_null());
+        let key_id = key_id.map(|id| scalar(id).map(String::from).ok_or(MALFORMED)).transpose()?;
         let algorithm = header.get("alg").and_then(Value::as_str).and_then(Algorithm::named);
         Ok(Self {
             text,
             algorithm: algorithm.ok_or(Refusal::ALGORITHM)?,
-            key_id: header.get("kid").and_then(crate::claims::scalar).map(String::from),
+            key_id,
             message: message.as_bytes(),
             signature: decode(signature)?,
             payload,
