@@ -1,6 +1,8 @@
 //! The access log, metrics and traces.
 
 mod access_log;
+mod context;
+mod environment;
 mod metrics;
 mod traces;
 

@@ -10,6 +10,7 @@ pub mod grpc;
 pub mod headers;
 mod idle;
 mod request;
+pub mod own_headers;
 mod spellings;
 pub mod websocket;
 

@@ -7,6 +7,7 @@ mod family;
 pub mod listeners;
 pub mod metrics;
 pub mod plugins;
+mod process;
 mod roll;
 mod sink;
 mod throttle;

@@ -3,6 +3,7 @@
 Prints its HTTP port and its gRPC port, and then a line for each span.
 """
 
+import gzip
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,9 @@ def values(attributes):
     return {it.key: getattr(it.value, it.value.WhichOneof("value")) for it in attributes}
 
 
-def show(request, token):
+def take(request, path, headers):
+    """The header `x-token` may ask for a partial success."""
+    token = headers.get("x-token")
     for batch in request.resource_spans:
         for span in (span for scope in batch.scope_spans for span in scope.spans):
             line = {
@@ -31,9 +34,17 @@ def show(request, token):
                 "attributes": values(span.attributes),
                 "resource": values(batch.resource.attributes),
                 "token": token,
+                "path": path,
+                "agent": headers.get("user-agent"),
+                "coding": headers.get("content-encoding"),
             }
             with printing:
                 print(json.dumps(line), flush=True)
+    response = trace_service_pb2.ExportTraceServiceResponse()
+    if token in ("reject", "warn"):
+        response.partial_success.rejected_spans = int(token == "reject")
+        response.partial_success.error_message = "too old" + " " * 200
+    return response
 
 
 class Http(BaseHTTPRequestHandler):
@@ -41,12 +52,15 @@ class Http(BaseHTTPRequestHandler):
 
     def do_POST(self):
         content = self.rfile.read(int(self.headers["content-length"]))
-        assert (self.path, self.headers["content-type"]) == ("/v1/traces", "application/x-protobuf")
+        assert self.headers["content-type"] == "application/x-protobuf"
+        if self.headers["content-encoding"] == "gzip":
+            content = gzip.decompress(content)
         request = trace_service_pb2.ExportTraceServiceRequest.FromString(content)
-        show(request, self.headers["x-token"])
+        answer = take(request, self.path, self.headers).SerializeToString()
         self.send_response(200)
-        self.send_header("content-length", "0")
+        self.send_header("content-length", str(len(answer)))
         self.end_headers()
+        self.wfile.write(answer)
 
     def log_message(self, *_):
         pass
@@ -54,14 +68,13 @@ class Http(BaseHTTPRequestHandler):
 
 class Grpc(trace_service_pb2_grpc.TraceServiceServicer):
     def Export(self, request, context):
-        token = dict(context.invocation_metadata()).get("x-token")
-        if token == "wrong":
+        headers = dict(context.invocation_metadata())
+        if headers.get("x-token") == "wrong":
             context.abort(grpc.StatusCode.UNAUTHENTICATED, "no")
-        show(request, token)
-        return trace_service_pb2.ExportTraceServiceResponse()
+        return take(request, "grpc", headers)
 
 
-rpc = grpc.server(ThreadPoolExecutor(2))
+rpc = grpc.server(ThreadPoolExecutor(2), compression=grpc.Compression.Gzip)
 trace_service_pb2_grpc.add_TraceServiceServicer_to_server(Grpc(), rpc)
 rpc_port = rpc.add_insecure_port("127.0.0.1:0")
 rpc.start()

@@ -83,3 +83,25 @@ async fn counts_outlast_a_reload_and_what_it_removes_is_no_longer_shown() {
     assert_eq!(series(&page, r#"witgate_plugin_calls_total{plugin="probe"}"#), Some(2.0));
     assert!(!page.contains(r#""spare""#) && !page.contains(r#""odd""#), "{page}");
 }
+
+#[tokio::test]
+async fn the_process_metrics_agree_with_the_system() {
+    let now = || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+    let before = now();
+    let gateway = Setup::new("admin: { bind: '127.0.0.1:0' }").descriptors(999).start().await;
+    let page = wait_for_series(&gateway, "process_cpu_seconds_total", |it| it > 0.0).await;
+    let value = |name| series(&page, &format!("process_{name}")).unwrap();
+    assert_eq!(value("max_fds"), 999.0);
+    // The system gives the time of its boot in whole seconds.
+    assert!((before - 2.0..now() + 1.0).contains(&value("start_time_seconds")), "{page}");
+    let resident = value("resident_memory_bytes");
+    assert!((0.5..2.0).contains(&(resident / gateway.resident_memory() as f64)), "{page}");
+    assert!(resident < value("virtual_memory_bytes"));
+    assert!(value("virtual_memory_bytes") < value("virtual_memory_max_bytes"));
+    assert!(value("threads") > 1.0);
+
+    let open = value("open_fds");
+    let _held = join_all((0..20).map(|_| gateway.wire())).await;
+    wait_for_series(&gateway, "process_open_fds", |it| it > open + 15.0).await;
+    promtool(&page).await.assert_success();
+}

@@ -1,25 +1,25 @@
 use super::*;
 
-const TRACE: &str = "0af7651916cd43dd8448eb211c80319c";
-const CALLER: &str = "b7ad6b7169203331";
+pub const TRACE: &str = "0af7651916cd43dd8448eb211c80319c";
+pub const CALLER: &str = "b7ad6b7169203331";
 
-struct Collector(PythonServer);
+pub struct Collector(pub PythonServer);
 
 impl Collector {
-    async fn start() -> Self {
+    pub async fn start() -> Self {
         Self(PythonServer::start("observing/collector.py", &Authority::new("unused")).await)
     }
 
-    fn http(&self) -> String {
+    pub fn http(&self) -> String {
         format!("endpoint: 'http://127.0.0.1:{}'", self.0.port)
     }
 
-    fn grpc(&self) -> String {
+    pub fn grpc(&self) -> String {
         format!("endpoint: 'http://127.0.0.1:{}', protocol: grpc", self.0.tls_port)
     }
 
     /// The spans up to the next exchange's own, which ends last.
-    async fn exchange(&mut self) -> Vec<Value> {
+    pub async fn exchange(&mut self) -> Vec<Value> {
         let mut spans = Vec::<Value>::new();
         while spans.last().is_none_or(|span| span["kind"] != "SPAN_KIND_SERVER") {
             spans.push(serde_json::from_str(&self.0.line().await).unwrap());
@@ -28,7 +28,7 @@ impl Collector {
     }
 }
 
-async fn tracing_to(backend: &Backend, settings: &str) -> Gateway {
+pub async fn tracing_to(backend: &Backend, settings: &str) -> Gateway {
     let yaml = format!(
         "
         admin: {{ bind: '127.0.0.1:0' }}
@@ -38,7 +38,7 @@ async fn tracing_to(backend: &Backend, settings: &str) -> Gateway {
     Gateway::before(backend, &yaml).await
 }
 
-fn traced(flags: &str) -> Call {
+pub fn traced(flags: &str) -> Call {
     let parent = format!("00-{TRACE}-{CALLER}-{flags}");
     get("/books?key=hush").header("traceparent", parent).header("tracestate", "a=1")
 }

@@ -17,6 +17,8 @@ impl Config {
         exposure::find(self, &mut warnings);
         warnings.extend(self.shadowed_routes());
         warnings.extend(super::trusted_headers::warnings(self));
+        let tracing = self.origin.key("observe").key("tracing");
+        warnings.extend(self.observe.env_warnings.iter().map(|warning| tracing.error(warning)));
         for filter in self.all_filters() {
             unreplaced_variables(&filter.settings, &filter.settings_origin, &mut warnings);
         }

@@ -3,6 +3,7 @@
 mod diversion;
 mod http3;
 mod observe;
+mod own_headers;
 mod transport;
 mod upstream;
 

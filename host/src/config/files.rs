@@ -23,7 +23,7 @@ const MAX_FAULTS: usize = 100;
 pub(super) struct Files<'a> {
     pub secrets: Arc<Secrets>,
     pub budget: Budget,
-    env: Env<'a>,
+    pub env: Env<'a>,
 }
 
 impl<'a> Files<'a> {

@@ -53,6 +53,7 @@ fn assemble(path: &Path, main: Origin, files: &Files) -> Result<Config, Errors> 
     loader.includes(path, &main, files);
 
     let Loader { mut config, mut errors, .. } = loader;
+    config.observe.fill_from(files.env, &main.key("observe"));
     // An item that failed to load would make every mention of it look dangling.
     if errors.is_empty() {
         errors = check::all(&config, &main);

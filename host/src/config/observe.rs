@@ -1,8 +1,13 @@
+mod env;
+
+use std::time::Duration;
+
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Destination, List, Period, Share, Switch};
+pub use env::OtelEnv;
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -13,6 +18,11 @@ pub struct Observe {
     pub request_id: Switch<RequestId>,
     /// Exports spans over OTLP. Off unless given.
     pub tracing: Switch<Tracing>,
+    /// Names the gateway in the `Via` header of requests. Off unless given.
+    pub via: Switch<Via>,
+    /// About OpenTelemetry's variables.
+    #[serde(skip)]
+    pub env_warnings: Vec<String>,
 }
 
 impl Default for Observe {
@@ -21,6 +31,8 @@ impl Default for Observe {
             access_log: Switch(Some(AccessLog::default())),
             request_id: Switch(None),
             tracing: Switch(None),
+            via: Switch(None),
+            env_warnings: Vec::new(),
         }
     }
 }
@@ -57,9 +69,25 @@ impl Default for RequestId {
 }
 
 #[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Via {
+    /// A host or a pseudonym, with an optional port.
+    pub name: String,
+}
+
+impl Default for Via {
+    fn default() -> Self {
+        Self { name: own_name() }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend("required" = []))]
 pub struct Tracing {
-    /// The collector: a URL, or an upstream's name.
+    /// The collector: a URL, or an upstream's name. Default: `OTEL_EXPORTER_OTLP_ENDPOINT`.
+    #[serde(default = "no_endpoint")]
+    #[schemars(!default)]
     pub endpoint: Destination,
     #[serde(default)]
     pub protocol: OtlpProtocol,
@@ -77,6 +105,20 @@ pub struct Tracing {
     /// The longest that a finished span waits for others to share its export.
     #[serde(default = "export_interval")]
     pub interval: Period,
+    #[serde(skip)]
+    pub env: OtelEnv,
+}
+
+impl Tracing {
+    /// For one export.
+    pub fn timeout(&self) -> Duration {
+        self.env.timeout.unwrap_or(Duration::from_secs(10))
+    }
+}
+
+/// Loading fails unless the environment replaces it.
+fn no_endpoint() -> Destination {
+    Destination::Upstream(String::new())
 }
 
 fn everything() -> Share {

@@ -34,6 +34,8 @@ pub struct HealthCheck {
     pub path: Option<String>,
     /// Default: the server's own.
     pub host: Option<String>,
+    /// Sent with each check.
+    pub headers: IndexMap<String, String>,
     /// The healthy ones.
     pub statuses: List<Statuses>,
     pub interval: Period,
@@ -48,6 +50,7 @@ impl Default for HealthCheck {
         Self {
             path: None,
             host: None,
+            headers: IndexMap::new(),
             statuses: List(vec![Statuses(200..=399)]),
             interval: Period::secs(5),
             timeout: Period::secs(2),

@@ -84,6 +84,9 @@ pub struct OutboundProxy {
     pub url: ProxyUrl,
     pub username: Option<String>,
     pub password: Option<String>,
+    /// Sent with CONNECT.
+    #[serde(default)]
+    pub headers: indexmap::IndexMap<String, String>,
     /// Hosts that are reached directly: names, `*.suffix`, addresses or networks.
     #[serde(default)]
     pub bypass: List<String>,

@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use prometheus::{IntCounterVec, Opts, Registry, TextEncoder, core::Collector};
+use prometheus::{IntCounter, IntCounterVec, Opts, Registry, TextEncoder, core::Collector};
 
-use super::{connections, listeners, plugins, traffic};
+use super::{connections, listeners, plugins, process, traffic};
 
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::new);
 
@@ -33,6 +33,11 @@ pub static TRACE_EXPORTS: LazyLock<IntCounterVec> = LazyLock::new(|| {
     built_in(IntCounterVec::new(Opts::new("witgate_trace_exports_total", help), &["result"]))
 });
 
+pub static REJECTED_SPANS: LazyLock<IntCounter> = LazyLock::new(|| {
+    let help = "Spans that the collector rejected in an export that it otherwise took.";
+    built_in(IntCounter::new("witgate_trace_rejected_spans_total", help))
+});
+
 pub fn register<M: Collector + Clone + 'static>(
     metric: prometheus::Result<M>,
 ) -> prometheus::Result<M> {
@@ -51,7 +56,7 @@ pub fn render() -> String {
     let mut families = REGISTRY.gather();
     families.iter_mut().for_each(connections::hide_removed);
     let own = listeners::families().chain(traffic::route_families()).chain(plugins::families());
-    families.extend(own.map(Into::into));
+    families.extend(own.chain(process::families()).map(Into::into));
     families.retain(|family| !family.get_metric().is_empty());
     TextEncoder::new().encode_to_string(&families).unwrap_or_default()
 }

@@ -1,23 +1,19 @@
 //! W3C trace context, and the spans of an exchange.
 
+mod context;
 mod tracer;
 
 use std::sync::Arc;
 
-use http::{HeaderMap, HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderValue, Method};
 use opentelemetry::{
     Context, KeyValue, Value,
-    propagation::TextMapPropagator,
     trace::{Span as _, SpanBuilder, SpanContext, SpanKind, Status, TraceContextExt, TraceId},
 };
-use opentelemetry_http::HeaderExtractor;
-use opentelemetry_sdk::propagation::TraceContextPropagator;
 
+use context::{PARENT, STATE};
 pub use tracer::Tracer;
 pub(super) use tracer::flush;
-
-const PARENT: HeaderName = HeaderName::from_static("traceparent");
-const STATE: HeaderName = HeaderName::from_static("tracestate");
 
 /// It ends when it is dropped. It is boxed wherever it is kept, so that it takes no room in an
 /// exchange that is not traced.
@@ -37,13 +33,8 @@ pub struct Scope {
 impl Span {
     /// Continues the trace that these headers name, or starts one.
     pub fn of_request(tracer: &Arc<Tracer>, headers: &mut HeaderMap) -> Box<Self> {
-        let mut parent = Context::new();
-        if headers.get_all(PARENT).iter().count() == 1 {
-            parent = TraceContextPropagator::new().extract(&HeaderExtractor(headers));
-        }
-        if !parent.span().span_context().is_valid() {
-            headers.remove(STATE);
-        }
+        let parent = context::extract(headers)
+            .map_or_else(Context::new, |caller| Context::new().with_remote_span_context(caller));
         Self::start(tracer, SpanBuilder::from_name("HTTP").with_kind(SpanKind::Server), &parent)
     }
 
@@ -65,6 +56,14 @@ impl Span {
         if self.inner.is_recording() {
             self.inner.set_attribute(KeyValue::new(key, value.to_owned()));
         }
+    }
+
+    pub fn set_method(&mut self, method: &Method) {
+        if is_known(method) {
+            return self.set_text("http.request.method", method.as_str());
+        }
+        self.set_text("http.request.method", "_OTHER");
+        self.set_text("http.request.method_original", method.as_str());
     }
 
     pub fn set_number(&mut self, key: &'static str, value: u64) {
@@ -97,6 +96,14 @@ impl Scope {
         self.context.is_sampled()
     }
 
+    /// For a request that does not start from the client's headers.
+    pub fn propagate_state(&self, headers: &mut HeaderMap) {
+        let state = HeaderValue::try_from(self.context.trace_state().header());
+        if let Some(state) = state.ok().filter(|state| !state.is_empty()) {
+            headers.entry(STATE).or_insert(state);
+        }
+    }
+
     /// A step inside the gateway.
     pub fn step(&self, name: String) -> Box<Span> {
         self.child(SpanBuilder::from_name(name).with_kind(SpanKind::Internal))
@@ -114,8 +121,11 @@ impl Scope {
 }
 
 /// A client may invent methods, and a span's name must be one of few.
-pub fn method_name(method: &http::Method) -> &str {
-    const KNOWN: &[&str] =
-        &["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "QUERY"];
-    Some(method.as_str()).filter(|name| KNOWN.contains(name)).unwrap_or("HTTP")
+pub fn method_name(method: &Method) -> &str {
+    if is_known(method) { method.as_str() } else { "HTTP" }
+}
+
+fn is_known(method: &Method) -> bool {
+    ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "CONNECT", "OPTIONS", "TRACE", "QUERY"]
+        .contains(&method.as_str())
 }

@@ -1,32 +1,32 @@
 //! Carries OTLP exports over an upstream, which brings TLS, DNS, proxies and pooling with it.
 
+mod grpc;
+
 use std::{
     fmt,
     sync::{Arc, LazyLock},
     time::Duration,
 };
 
-use bytes::{BufMut, Bytes, BytesMut};
-use http::{
-    HeaderName, HeaderValue, Method, Request, Response, StatusCode,
-    header::{CONTENT_LENGTH, CONTENT_TYPE},
-    uri::PathAndQuery,
-};
+use bytes::Bytes;
+use http::{HeaderMap, Method, Request, Response, header::CONTENT_LENGTH, uri::PathAndQuery};
 use opentelemetry_http::{HttpClient, HttpError};
-use tokio::runtime::Handle;
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceResponse;
+use prost::Message;
+use tokio::{runtime::Handle, time::timeout};
 
 use crate::{
     config::{OtlpProtocol, Tracing},
-    exchange::{Body, RequestHead, headers},
+    exchange::{Body, RequestHead, headers, own_headers},
     observe::{Throttle, metrics},
     upstream::{Timeouts, Upstream},
     worker,
 };
 
 const HTTP_PATH: &str = "/v1/traces";
-const GRPC_PATH: &str = "/opentelemetry.proto.collector.trace.v1.TraceService/Export";
-const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER_BYTES: usize = 64 << 10;
+/// Of a collector's explanation, in the log.
+const MAX_MESSAGE_CHARS: usize = 500;
 
 /// The exporter's own thread has no runtime, and no worker should spend its time on exports.
 static RUNTIME: LazyLock<std::io::Result<Handle>> =
@@ -37,47 +37,48 @@ static FAILURES: Throttle = Throttle::new();
 pub struct Collector {
     upstream: Arc<Upstream>,
     protocol: OtlpProtocol,
-    headers: Vec<(HeaderName, HeaderValue)>,
+    target: PathAndQuery,
+    headers: HeaderMap,
+    timeout: Duration,
 }
 
 impl Collector {
     pub fn new(config: &Tracing, upstream: Arc<Upstream>) -> Self {
-        let lines = config.headers.iter().filter_map(|(name, value)| {
-            let name =
-                HeaderName::try_from(name).ok().filter(|it| !headers::is_gateway_owned(it))?;
-            let mut value = HeaderValue::try_from(value).ok()?;
-            value.set_sensitive(true);
-            Some((name, value))
-        });
-        Self { upstream, protocol: config.protocol, headers: lines.collect() }
+        let own_path = config.env.path.as_ref().and_then(|path| path.parse().ok());
+        let target = match config.protocol {
+            OtlpProtocol::Grpc => PathAndQuery::from_static(grpc::PATH),
+            OtlpProtocol::Http => own_path.unwrap_or(PathAndQuery::from_static(HTTP_PATH)),
+        };
+        let headers = own_headers::configured(&config.headers);
+        Self { upstream, protocol: config.protocol, target, headers, timeout: config.timeout() }
     }
 
     async fn export(self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         let is_grpc = self.protocol == OtlpProtocol::Grpc;
         let (mut parts, mut content) = request.into_parts();
         if is_grpc {
-            parts.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
-            content = grpc_message(&content)?;
+            content = grpc::request(&mut parts.headers, &content)?;
         }
         parts.headers.extend(self.headers);
+        headers::remove_where(&mut parts.headers, headers::is_gateway_owned);
         parts.headers.insert(CONTENT_LENGTH, content.len().into());
         let head = RequestHead {
             method: Method::POST,
-            target: PathAndQuery::from_static(if is_grpc { GRPC_PATH } else { HTTP_PATH }),
+            target: self.target,
             headers: parts.headers,
             host: None,
             accepts_trailers: is_grpc,
             wants_websocket: false,
             forwarding: None,
         };
-        let timeouts = Timeouts { response: TIMEOUT, idle: TIMEOUT };
+        let timeouts = Timeouts { response: self.timeout, idle: self.timeout };
         let (head, mut body) =
             self.upstream.call(&head, Body::whole(content), timeouts, None).await?;
-        body.gather(MAX_ANSWER_BYTES).await?;
-        let mut response = Response::new(Bytes::new());
+        let mut response = Response::new(body.gather(MAX_ANSWER_BYTES).await?.unwrap_or_default());
         *response.status_mut() = match body {
-            Body::Whole { trailers, .. } if is_grpc && head.status.is_success() => {
-                status_of_call(trailers.as_deref().unwrap_or(&head.headers))
+            Body::Whole { data, trailers } if is_grpc && head.status.is_success() => {
+                *response.body_mut() = grpc::message(&data).unwrap_or_default();
+                grpc::status(trailers.as_deref().unwrap_or(&head.headers))
             }
             _ => head.status,
         };
@@ -90,44 +91,41 @@ impl Collector {
 impl HttpClient for Collector {
     async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         let runtime = RUNTIME.as_ref().map_err(ToString::to_string)?;
-        let export = self.clone().export(request);
-        let outcome = runtime.spawn(async { tokio::time::timeout(TIMEOUT, export).await? }).await?;
-        let problem = match &outcome {
-            Ok(response) if response.status().is_success() => None,
-            Ok(response) => Some(format!("the collector answered {}", response.status())),
-            Err(error) => Some(error.to_string()),
+        let (export, limit) = (self.clone().export(request), self.timeout);
+        let outcome = runtime.spawn(async move { timeout(limit, export).await? }).await?;
+        let (result, problem) = match &outcome {
+            Ok(response) if response.status().is_success() => read_acceptance(response.body()),
+            Ok(response) => {
+                let status = response.status();
+                ("failed", Some(format!("cannot export spans: the collector answered {status}")))
+            }
+            Err(error) => ("failed", Some(format!("cannot export spans: {error}"))),
         };
-        let result = if problem.is_none() { "ok" } else { "failed" };
         metrics::TRACE_EXPORTS.with_label_values(&[result]).inc();
         if let Some(problem) = problem.filter(|_| FAILURES.admit("failed exports")) {
-            tracing::warn!("cannot export spans: {problem}");
+            tracing::warn!("{problem}");
         }
         outcome
+    }
+}
+
+/// A success may still reject some spans, or carry a warning. OTLP forbids sending those again.
+/// Returns the export's result, and what to log.
+fn read_acceptance(answer: &[u8]) -> (&'static str, Option<String>) {
+    let answer = ExportTraceServiceResponse::decode(answer).unwrap_or_default();
+    let partial = answer.partial_success.unwrap_or_default();
+    let message: String = partial.error_message.chars().take(MAX_MESSAGE_CHARS).collect();
+    match u64::try_from(partial.rejected_spans) {
+        Ok(count @ 1..) => {
+            metrics::REJECTED_SPANS.inc_by(count);
+            ("partial", Some(format!("the collector rejected {count} spans: {message:?}")))
+        }
+        _ => ("ok", (!message.is_empty()).then(|| format!("the collector warns: {message:?}"))),
     }
 }
 
 impl fmt::Debug for Collector {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.upstream.observer().upstream)
-    }
-}
-
-fn grpc_message(content: &[u8]) -> Result<Bytes, HttpError> {
-    let mut framed = BytesMut::with_capacity(content.len() + 5);
-    framed.put_u8(0);
-    framed.put_u32(content.len().try_into()?);
-    framed.put_slice(content);
-    Ok(framed.freeze())
-}
-
-/// The exporter knows HTTP's statuses, and which of them are worth another try.
-fn status_of_call(fields: &http::HeaderMap) -> StatusCode {
-    match fields.get("grpc-status").map(HeaderValue::as_bytes) {
-        Some(b"0") => StatusCode::OK,
-        Some(b"1" | b"4" | b"10" | b"11" | b"14" | b"15") => StatusCode::SERVICE_UNAVAILABLE,
-        Some(b"7") => StatusCode::FORBIDDEN,
-        Some(b"12") => StatusCode::NOT_IMPLEMENTED,
-        Some(b"16") => StatusCode::UNAUTHORIZED,
-        _ => StatusCode::BAD_REQUEST,
     }
 }

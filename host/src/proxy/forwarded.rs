@@ -82,27 +82,37 @@ fn drop_unbelieved(entrance: &Entrance, headers: &mut HeaderMap) {
 }
 
 fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
-    let elements = Element::all(headers);
-    let reported = |name: &HeaderName, parameter| match headers::items(headers, name).last() {
-        Some(value) => str::from_utf8(value).ok(),
-        None => elements.last()?.parameter(parameter),
-    };
-    let scheme = reported(&PROTO, "proto");
+    let (elements, entrance) = (Element::all(headers), &arrival.connection.entrance);
+    let named_in_elements: Vec<_> =
+        elements.iter().map(|element| element.parameter("for").unwrap_or("unknown")).collect();
+    let believed = written_by_trusted(&elements, &named_in_elements, entrance);
+    let parameter = |name| believed.iter().find_map(|element| element.parameter(name));
+    let mut chain: Vec<_> = texts(headers, &FOR).collect();
+    if chain.is_empty() {
+        chain.clone_from(&named_in_elements);
+    }
+    // The first scheme is the client's. A forged one would weaken only its own connection.
+    let schemes: Vec<_> = texts(headers, &PROTO).collect();
+    let scheme = schemes.first().copied().or_else(|| parameter("proto"));
     let is_secure =
         |scheme: &str| ["https", "wss"].iter().any(|it| scheme.eq_ignore_ascii_case(it));
+    let hosts: Vec<_> = headers::items(headers, &HOST).collect();
+    let host = match written_by_trusted(&hosts, &chain, entrance).first() {
+        Some(host) => str::from_utf8(host).ok(),
+        None => parameter("host"),
+    };
+    let ports: Vec<_> = texts(headers, &PORT).collect();
+    let port = match ports.len() == schemes.len() {
+        true => ports.first(),
+        false => written_by_trusted(&ports, &chain, entrance).first(),
+    };
     let origin = Hop {
         peer: arrival.connection.peer,
         https: scheme.map_or(arrival.https, is_secure),
-        host: reported(&HOST, "host")
-            .filter(|host| headers::is_valid_host(host))
-            .unwrap_or(arrival.host()),
-        port: texts(headers, &PORT).last().and_then(|port| port.parse().ok()),
+        host: host.filter(|host| headers::is_valid_host(host)).unwrap_or(arrival.host()),
+        port: port.and_then(|port| port.parse().ok()),
     };
-    let mut chain: Vec<_> = texts(headers, &FOR).collect();
-    if chain.is_empty() {
-        chain.extend(elements.iter().map(|element| element.parameter("for").unwrap_or("unknown")));
-    }
-    let reported_client = find_client(&chain, &arrival.connection.entrance);
+    let reported_client = find_client(&chain, entrance);
     let earlier = match reported_client {
         // So that a server which prefers `Forwarded` learns the same.
         Some(_) if elements.is_empty() => Hop { peer: reported_client, ..origin }.element(),
@@ -115,6 +125,15 @@ fn extend(arrival: &mut Arrival, headers: &mut HeaderMap) {
     arrival.client = client;
     arrival.https = https;
     arrival.forwarded_for.extend(HeaderValue::try_from(chain.into_bytes()).ok());
+}
+
+/// The end of a list to which each proxy adds an item: the peer's, and one for each trusted proxy
+/// that `chain` names before it. The first of them describes the client's own request.
+fn written_by_trusted<'a, T>(list: &'a [T], chain: &[&str], entrance: &Entrance) -> &'a [T] {
+    let is_trusted = |entry: &&&str| parse_address(entry).is_some_and(|it| entrance.trusts(it));
+    // The chain's first entry is the client, even if it is trusted.
+    let proxies = 1 + chain.iter().skip(1).rev().take_while(is_trusted).count();
+    &list[list.len().saturating_sub(proxies)..]
 }
 
 /// The nearest address that is not a trusted proxy's. Anything before it may be forged.

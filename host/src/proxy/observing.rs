@@ -1,5 +1,7 @@
 //! `observe`, compiled: what is noted of each exchange.
 
+mod via;
+
 use std::sync::Arc;
 
 use http::HeaderName;
@@ -11,7 +13,7 @@ use super::{
 };
 use crate::{
     config::{self, Config},
-    exchange::SharedExchange,
+    exchange::{SharedExchange, own_headers},
     observe::trace::{Span, Tracer},
     upstream::Directory,
 };
@@ -21,23 +23,26 @@ pub struct Observing {
     /// Where the id is sent on.
     id_header: Option<HeaderName>,
     tracer: Option<Arc<Tracer>>,
+    /// The gateway's name in `Via`.
+    via: Option<String>,
 }
 
 impl Observing {
     pub fn new(config: &Config, upstreams: &Directory) -> Result<Self, config::Error> {
-        let config::Observe { access_log, request_id, tracing } = &config.observe;
+        let config::Observe { access_log, request_id, tracing, via, .. } = &config.observe;
         let log = access_log.0.as_ref().map(|log| LogStyle {
             format: log.format,
             attributes: (!log.attributes.is_empty()).then(|| log.attributes.0.clone().into()),
         });
         let tracer = tracing.0.as_ref().zip(upstreams.collector()).map(|(tracing, upstream)| {
-            Tracer::new(tracing, Collector::new(tracing, upstream.clone()))
+            Tracer::new(tracing, Collector::new(tracing, upstream.clone()), own_headers::AGENT)
                 .map_err(|error| config.origin.key("observe").key("tracing").error(error))
         });
         Ok(Self {
             log,
             id_header: request_id.0.as_ref().and_then(|it| it.header.parse().ok()),
             tracer: tracer.transpose()?.map(Arc::new),
+            via: via.0.as_ref().map(|via| via.name.clone()),
         })
     }
 
@@ -62,6 +67,9 @@ impl Observing {
             record.id = Some(id);
             record.span = self.tracer.as_ref().map(|tracer| Span::of_request(tracer, headers));
             exchange.trace = record.span.as_ref().map(|span| Box::new(span.scope().clone()));
+        }
+        if let Some(name) = &self.via {
+            via::append(&mut shared.lock(), name);
         }
         Box::new(Report::begin(shared, record))
     }

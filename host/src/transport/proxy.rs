@@ -25,7 +25,10 @@ use super::{
     race::{alternate_families, first_success},
     socket,
 };
-use crate::config::{Network, OutboundProxy, ProxyKind, SocketOptions};
+use crate::{
+    config::{Network, OutboundProxy, ProxyKind, SocketOptions},
+    exchange::own_headers,
+};
 
 const MAX_ANSWER_BYTES: u64 = 16 << 10;
 /// How long a connection waits for a lookup before it uses the proxy's last addresses.
@@ -117,7 +120,8 @@ impl Proxy {
         let password = self.config.password.as_deref().unwrap_or_default();
         let socks = match (self.config.url.kind, self.config.username.as_deref()) {
             (ProxyKind::Connect, name) => {
-                return Ok(Box::new(http_connect(stream, to, name, password).await?));
+                let lines = own_headers::with_agent(&self.config.headers);
+                return Ok(Box::new(http_connect(stream, to, name, password, lines).await?));
             }
             (ProxyKind::Socks4, None) => Socks4Stream::connect_with_socket(stream, target)
                 .await
@@ -159,6 +163,7 @@ async fn http_connect(
     to: &Endpoint,
     name: Option<&str>,
     password: &str,
+    lines: http::HeaderMap,
 ) -> io::Result<BufReader<TcpStream>> {
     let credentials = name.map(|name| {
         format!(
@@ -166,9 +171,13 @@ async fn http_connect(
             BASE64_STANDARD.encode(format!("{name}:{password}"))
         )
     });
-    let request =
-        format!("CONNECT {to} HTTP/1.1\r\nHost: {to}\r\n{}\r\n", credentials.unwrap_or_default());
-    stream.write_all(request.as_bytes()).await?;
+    let credentials = credentials.unwrap_or_default();
+    let mut request = format!("CONNECT {to} HTTP/1.1\r\nHost: {to}\r\n{credentials}").into_bytes();
+    for (name, value) in &lines {
+        request.extend([name.as_ref(), &b": "[..], value.as_bytes(), b"\r\n"].concat());
+    }
+    request.extend(b"\r\n");
+    stream.write_all(&request).await?;
     let mut stream = BufReader::with_capacity(1024, stream);
     let (mut answer, mut head) = ((&mut stream).take(MAX_ANSWER_BYTES), Vec::new());
     while !head.ends_with(b"\n\r\n") && !head.ends_with(b"\n\n") {

@@ -98,7 +98,7 @@ impl Directory {
             directory.collector = Some(match &tracing.endpoint {
                 Destination::Upstream(name) => Collector::Named(name.clone()),
                 Destination::Url(url) => {
-                    let settings = collector_settings(url, tracing.protocol, config);
+                    let settings = collector_settings(url, tracing, config);
                     let former = previous.and_then(Self::own_collector);
                     Collector::Own(target(obtain("<collector>", settings, former)?)?)
                 }
@@ -187,14 +187,15 @@ fn own_breaker(route: &config::Route) -> Option<(Owner, &config::Breaker)> {
 /// certificates are not a collector's.
 fn collector_settings(
     url: &ServerUrl,
-    protocol: OtlpProtocol,
+    tracing: &config::Tracing,
     config: &Config,
 ) -> config::Upstream {
     // Each export adds it, and collectors' own guides give their URLs both ways.
     let prefix = url.prefix.strip_suffix("/v1/traces").unwrap_or(&url.prefix).to_owned();
     config::Upstream {
         servers: List(vec![ServerUrl { prefix, ..url.clone() }.into()]),
-        protocol: (protocol == OtlpProtocol::Grpc).then_some(Protocol::Http2),
+        protocol: (tracing.protocol == OtlpProtocol::Grpc).then_some(Protocol::Http2),
+        tls: tracing.env.tls.clone(),
         origin: config.origin.key("observe").key("tracing"),
         ..config::Upstream::default()
     }

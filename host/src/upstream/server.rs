@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
-use http::{HeaderMap, HeaderValue, Method, uri::PathAndQuery};
+use http::{HeaderValue, Method, uri::PathAndQuery};
 
 use super::{
     Delivery, Outcome, Requester, Shared, Timeouts, affinity,
@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     config::{self, Balance, HealthCheck, ServerUrl},
-    exchange::{Body, RequestHead, ServerNames},
+    exchange::{Body, RequestHead, ServerNames, own_headers},
     observe::trace::{Scope, Span, method_name},
     transport::{Detour, Endpoint, Peer},
 };
@@ -131,7 +131,13 @@ impl Server {
     fn begin_span(&self, trace: &Scope, requester: Requester) -> (Box<Span>, Box<RequestHead>) {
         let mut head = Box::new(requester.inspect(RequestHead::clone));
         let mut span = trace.call(format!("{} {}", method_name(&head.method), self.upstream()));
-        span.set_text("http.request.method", head.method.as_str());
+        span.set_method(&head.method);
+        // Unless the URL is a secret.
+        if self.name().starts_with(&self.names.url) {
+            let url = &self.connections.peer.url;
+            span.set_text("server.address", &url.host);
+            span.set_number("server.port", url.port.into());
+        }
         span.set_text("witgate.upstream", self.upstream());
         span.set_text("witgate.server", self.name());
         span.propagate(&mut head.headers);
@@ -177,7 +183,7 @@ impl Server {
         let head = RequestHead {
             method: Method::GET,
             target,
-            headers: HeaderMap::new(),
+            headers: own_headers::with_agent(&policy.headers),
             host,
             accepts_trailers: false,
             wants_websocket: false,

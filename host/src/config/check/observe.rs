@@ -1,9 +1,12 @@
 //! Checks on `observe`.
 
-use http::{HeaderName, HeaderValue};
+use http::HeaderName;
 
 use super::Check;
-use crate::config::{Destination, Origin, OtlpProtocol, Protocol, Tracing};
+use crate::{
+    config::{Destination, Origin, OtlpProtocol, Protocol, Tracing},
+    exchange::headers,
+};
 
 /// An id in one of these would break the message, or put a credential in the log.
 const TAKEN_HEADERS: &[&str] = &[
@@ -31,6 +34,13 @@ impl Check<'_> {
                 "must be the name of a header that has no other use",
             );
         }
+        if let Some(via) = &observe.via.0 {
+            self.require(
+                via.name.len() <= 255 && headers::is_valid_host(&via.name),
+                &origin.key("via").key("name"),
+                "must be one word or a host, with an optional port, of 255 bytes at most",
+            );
+        }
         if let Some(tracing) = &observe.tracing.0 {
             self.tracing(tracing, origin);
         }
@@ -39,11 +49,8 @@ impl Check<'_> {
     fn tracing(&mut self, tracing: &Tracing, section: &Origin) {
         self.periods(section, "tracing", [("interval", tracing.interval)]);
         let origin = section.key("tracing");
-        for (name, value) in &tracing.headers {
-            let is_sound =
-                HeaderName::try_from(name).is_ok() && HeaderValue::try_from(value).is_ok();
-            self.require(is_sound, &origin.key("headers").key(name), "is not a valid header");
-        }
+        // The exporter drops those that are the gateway's.
+        self.own_headers(&tracing.headers, |_| true, &origin);
         let Destination::Upstream(name) = &tracing.endpoint else { return };
         let (upstreams, endpoint) = (&self.config.upstreams, origin.key("endpoint"));
         match upstreams.get(name) {
@@ -52,6 +59,9 @@ impl Check<'_> {
                     || upstream.protocol == Some(Protocol::Http2),
                 &endpoint,
                 "gRPC needs an upstream with `protocol: http2`",
+            ),
+            None if name.is_empty() => self.errors.push(
+                origin.error("needs an `endpoint`, or a valid URL in OTEL_EXPORTER_OTLP_ENDPOINT"),
             ),
             None => self.dangling("upstream", name, upstreams.keys(), &endpoint),
         }

@@ -96,6 +96,7 @@ impl Check<'_> {
             ProxyKind::Connect => {}
         }
         self.credentials(proxy, origin);
+        self.proxy_headers(proxy, origin);
         for (index, entry) in proxy.bypass.iter().enumerate() {
             let name = entry.strip_prefix("*.").unwrap_or(entry);
             let is_name = !name.is_empty()

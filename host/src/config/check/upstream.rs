@@ -139,7 +139,8 @@ impl Check<'_> {
             &origin.key("host"),
             "must be a host with an optional port",
         );
-        for key in ["host", "statuses"].map(|key| origin.key(key)) {
+        self.own_headers(&check.headers, |_| false, &origin);
+        for key in ["host", "headers", "statuses"].map(|key| origin.key(key)) {
             self.require(
                 check.path.is_some() || key.node().is_none(),
                 &key,

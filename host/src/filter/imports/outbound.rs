@@ -13,7 +13,7 @@ use super::{
     lines::{add_within, entries, parse_name, parse_value},
 };
 use crate::{
-    exchange::{Body, Failure, FailureKind, RequestHead, headers},
+    exchange::{Body, Failure, FailureKind, RequestHead, headers, own_headers},
     filter::{
         contract::{
             Problem,
@@ -41,10 +41,13 @@ impl Host for Guest {
         }
         call.outbound_calls += 1;
         check_size(&request.body, grants.max_body_buffer)?;
-        let head = parse_head(&request, grants.max_header_size)?;
+        let mut head = parse_head(&request, grants.max_header_size)?;
         let limit =
             request.timeout_ms.map_or(DEFAULT_TIMEOUT, |ms| Duration::from_millis(ms.into()));
         let trace = call.exchange.lock().trace.clone();
+        if let Some(trace) = &trace {
+            trace.propagate_state(&mut head.headers);
+        }
         let exchange = async {
             let timeouts = Timeouts { response: limit, idle: limit };
             let (mut response, body) =
@@ -82,6 +85,7 @@ fn parse_head(request: &OutboundRequest, max_size: usize) -> Result<RequestHead,
             add_within(&mut head.headers, name, value, false, max_size)?;
         }
     }
+    own_headers::add_agent(&mut head.headers);
     // Some servers refuse a POST that does not say its length.
     if !head.method.is_safe() {
         head.headers.insert(CONTENT_LENGTH, request.body.len().into());

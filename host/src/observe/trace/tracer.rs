@@ -10,6 +10,7 @@ use opentelemetry_http::HttpClient;
 use opentelemetry_otlp::{Protocol, SpanExporter, WithExportConfig, WithHttpConfig};
 use opentelemetry_sdk::{
     Resource,
+    resource::TelemetryResourceDetector,
     trace::{BatchConfigBuilder, BatchSpanProcessor, Sampler, SdkTracer, SdkTracerProvider},
 };
 use parking_lot::Mutex;
@@ -18,6 +19,7 @@ use crate::config;
 
 /// Finished spans that may wait for the collector. More are dropped.
 const MAX_QUEUED: usize = 16_384;
+const MAX_BATCH: usize = 512;
 const LAST_EXPORT: Duration = Duration::from_secs(3);
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -31,32 +33,39 @@ pub struct Tracer {
 struct Pipeline(Mutex<Option<SdkTracerProvider>>);
 
 impl Tracer {
-    /// `client` knows where the collector is.
+    /// `client` knows where the collector is. `agent` is its `User-Agent`, unless one is configured.
     pub fn new(
         config: &config::Tracing,
         client: impl HttpClient + 'static,
+        agent: &str,
     ) -> Result<Self, opentelemetry_otlp::ExporterBuildError> {
         let exporter = SpanExporter::builder()
             .with_http()
             .with_protocol(Protocol::HttpBinary)
             .with_endpoint("http://collector/")
+            .with_headers([("User-Agent".to_owned(), agent.to_owned())].into())
+            .with_timeout(config.timeout())
             .with_http_client(client)
             .build()?;
         let batching = BatchConfigBuilder::default()
-            .with_max_queue_size(MAX_QUEUED)
+            .with_max_queue_size(config.env.max_queued.unwrap_or(MAX_QUEUED))
+            .with_max_export_batch_size(config.env.max_batch.unwrap_or(MAX_BATCH))
             .with_scheduled_delay(config.interval.0);
         let given = config.resource.iter().map(|(key, it)| KeyValue::new(key.clone(), it.clone()));
-        let resource = Resource::builder()
+        let resource = Resource::builder_empty()
+            .with_detector(Box::new(TelemetryResourceDetector))
             .with_service_name(config.service_name.clone())
             .with_attribute(KeyValue::new("service.version", VERSION))
             .with_attributes(given);
+        let mut sampler = Sampler::TraceIdRatioBased(config.sample.0);
+        if !config.env.overrules_caller {
+            sampler = Sampler::ParentBased(Box::new(sampler));
+        }
         let provider = SdkTracerProvider::builder()
             .with_span_processor(
                 BatchSpanProcessor::builder(exporter).with_batch_config(batching.build()).build(),
             )
-            .with_sampler(Sampler::ParentBased(Box::new(Sampler::TraceIdRatioBased(
-                config.sample.0,
-            ))))
+            .with_sampler(sampler)
             .with_resource(resource.build())
             .build();
         let scope = InstrumentationScope::builder("witgate").with_version(VERSION).build();

@@ -19,9 +19,9 @@ pub fn finish(mut span: Box<Span>, record: &Record, exchange: &Exchange, sample:
         Some(route) => format!("{method} {route}"),
         None => method.to_owned(),
     });
+    span.set_method(&arrival.method);
     let client = arrival.client.map(|client| client.to_string());
     for (key, value) in [
-        ("http.request.method", Some(arrival.method.as_str())),
         ("url.scheme", Some(arrival.scheme())),
         ("url.path", Some(arrival.target.path())),
         ("server.address", Some(crate::exchange::headers::split_port(arrival.host()).0)),
