@@ -9,8 +9,8 @@ mod forwarding;
 pub mod grpc;
 pub mod headers;
 mod idle;
-mod request;
 pub mod own_headers;
+mod request;
 mod spellings;
 pub mod websocket;
 

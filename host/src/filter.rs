@@ -48,7 +48,6 @@ pub fn subject<'a>(exchange: &'a Exchange, path: &'a str) -> Subject<'a> {
         client: arrival.client,
         peer: arrival.connection.peer,
         forwarded_for: &arrival.forwarded_for,
-        tls: arrival.connection.tls.as_ref(),
         websocket: request.wants_websocket,
         listener: &arrival.connection.entrance.name,
     }

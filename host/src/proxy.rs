@@ -124,7 +124,8 @@ impl Proxy {
         if exchange.is_settled() || reply::redirect_to_https(exchange) {
             return None;
         }
-        let matched = self.router.find(&filter::subject(exchange, exchange.request.target.path()));
+        let subject = filter::subject(exchange, exchange.request.target.path());
+        let matched = self.router.find_for(&subject, exchange.arrival.connection.certificate());
         let matched = matched.map_err(|reason| exchange.fail(reason.into())).ok()?;
         let route = self.routes.get(matched.route)?;
         route.enter(exchange, matched);

@@ -25,7 +25,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 
-use crate::{config, exchange::TlsSession};
+use crate::{config, exchange::ClientCertificate};
 pub use addresses::parse_address;
 pub use conditions::Conditions;
 use facts::Facts;
@@ -53,7 +53,6 @@ pub struct Subject<'a> {
     pub peer: Option<IpAddr>,
     /// The addresses that the request claims, as lines of `X-Forwarded-For`.
     pub forwarded_for: &'a [HeaderValue],
-    pub tls: Option<&'a TlsSession>,
     pub websocket: bool,
     pub listener: &'a str,
 }
@@ -126,7 +125,18 @@ impl Router {
 
     /// The first route that fits. Allocates nothing for a plain path without captures.
     pub fn find(&self, subject: &Subject) -> Result<Matched, Unroutable> {
-        self.choose(&Facts::for_routes(subject))
+        self.find_for(subject, None)
+    }
+
+    /// As `find`, for a client that may have shown a certificate.
+    pub(crate) fn find_for(
+        &self,
+        subject: &Subject,
+        certificate: Option<&ClientCertificate>,
+    ) -> Result<Matched, Unroutable> {
+        let mut facts = Facts::for_routes(subject);
+        facts.certificate = certificate;
+        self.choose(&facts)
     }
 
     /// As `find`, and for each route that was passed over, the keys of its `match` that fail.

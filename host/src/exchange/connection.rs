@@ -47,6 +47,10 @@ impl Connection {
         let peer = peer.map(|address| address.to_canonical());
         Self { entrance, peer, tls, forwarding: OnceLock::new(), pins: OnceLock::new() }
     }
+
+    pub fn certificate(&self) -> Option<&ClientCertificate> {
+        self.tls.as_ref()?.certificate.as_deref()
+    }
 }
 
 #[derive(Debug)]

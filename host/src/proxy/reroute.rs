@@ -91,7 +91,9 @@ impl Proxy {
         }
         target.extend(exchange.request.target.query().into_iter().flat_map(|query| ["?", query]));
         let target: PathAndQuery = target.parse().map_err(|_| malformed())?;
-        let matched = self.router.find(&filter::subject(exchange, target.path()))?;
+        let certificate = exchange.arrival.connection.certificate();
+        let matched =
+            self.router.find_for(&filter::subject(exchange, target.path()), certificate)?;
         let route = self.routes.get(matched.route).ok_or_else(malformed)?;
         let passed = passed(exchange);
         if passed.contains(&route.traffic.name) || passed.len() > MAX_REROUTES {

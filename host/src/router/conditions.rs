@@ -17,6 +17,7 @@ use super::{
     split::Share,
     version::VersionTest,
 };
+use crate::exchange::ClientCertificate;
 
 /// One key of a `match`. Of a list, any member may fit.
 #[derive(Debug)]
@@ -88,9 +89,7 @@ impl Condition {
             Self::Path(patterns) => patterns.iter().any(|one| one.fits(Segments::of_path(path))),
             Self::Host(patterns) => patterns.iter().any(|one| one.fits(facts.authority())),
             Self::Address(which, networks) => which.of(subject).is_some_and(|it| networks.hold(it)),
-            Self::Certificate(test) => {
-                test.fits(subject.tls.and_then(|it| it.certificate.as_deref()))
-            }
+            Self::Certificate(test) => test.fits(facts.certificate),
             Self::WebSocket(wanted) => subject.websocket == *wanted,
             Self::Version(test) => test.fits(facts, path),
             Self::All(inner) => inner.iter().all(|one| one.fit(facts, path)),
@@ -116,7 +115,17 @@ impl Conditions {
     /// The verdict of a `when`, or why the request is refused: it does not fit as it stands,
     /// but would with only some of its repeated values.
     pub fn hold(&self, subject: &Subject) -> Result<bool, &'static str> {
-        let facts = Facts::new(subject);
+        self.hold_for(subject, None)
+    }
+
+    /// As `hold`, for a client that may have shown a certificate.
+    pub(crate) fn hold_for(
+        &self,
+        subject: &Subject,
+        certificate: Option<&ClientCertificate>,
+    ) -> Result<bool, &'static str> {
+        let mut facts = Facts::new(subject);
+        facts.certificate = certificate;
         if self.fit_any_path(&facts) {
             return Ok(true);
         }

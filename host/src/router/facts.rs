@@ -8,9 +8,11 @@ use std::{
 use http::{Method, header};
 
 use super::{Subject, host::Authority, repeats::Search};
+use crate::exchange::ClientCertificate;
 
 pub(super) struct Facts<'a> {
     pub subject: &'a Subject<'a>,
+    pub certificate: Option<&'a ClientCertificate>,
     pub now: OnceCell<SystemTime>,
     /// Decides every split.
     pub seed: OnceCell<u64>,
@@ -28,6 +30,7 @@ impl<'a> Facts<'a> {
     pub fn new(subject: &'a Subject<'a>) -> Self {
         Self {
             subject,
+            certificate: None,
             now: OnceCell::new(),
             seed: OnceCell::new(),
             authority: OnceCell::new(),
@@ -51,6 +54,7 @@ impl<'a> Facts<'a> {
     /// The same request, moment and draw, to be read in another way.
     pub fn again(&self) -> Facts<'_> {
         Facts {
+            certificate: self.certificate,
             now: self.now.clone(),
             seed: self.seed.clone(),
             announced: self.announced,

@@ -68,7 +68,6 @@ impl Request {
             method: &self.method,
             host: &self.host,
             https: self.scheme == "https",
-            tls: None,
             path: halves.map_or(&self.target, |(path, _)| path),
             query: halves.map(|(_, query)| query),
             headers: &self.headers,

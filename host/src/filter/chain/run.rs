@@ -199,7 +199,9 @@ impl Run<'_> {
         // Both paths are tried, so that an earlier rewrite cannot switch a guard off.
         let routed = exchange.rerouted.as_ref().map_or(&exchange.arrival.target, |it| &it.target);
         let (sent, current) = (routed.path(), exchange.request.target.path());
-        let holds = |path| when.hold(&subject(exchange, path));
+        let holds = |path| {
+            when.hold_for(&subject(exchange, path), exchange.arrival.connection.certificate())
+        };
         let mut verdict = holds(sent);
         if verdict != Ok(true) && current != sent {
             verdict = match holds(current) {

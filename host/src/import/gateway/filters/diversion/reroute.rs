@@ -140,7 +140,6 @@ impl Candidate {
             method: &Method::GET,
             host: "",
             https: false,
-            tls: None,
             path: &template.parts.iter().map(piece).collect::<String>(),
             query: None,
             headers: &HeaderMap::new(),
