@@ -48,7 +48,7 @@ impl Framing {
             {
                 let is_chunked = item.eq_ignore_ascii_case(b"chunked");
                 // It is said twice far more often than it is applied twice.
-                self.is_doubtful |= self.is_chunked.replace(is_chunked).is_some();
+                self.is_doubtful |= self.is_chunked.replace(is_chunked) == Some(true) && is_chunked;
                 is_understood &= is_chunked;
             }
             return !is_understood;
