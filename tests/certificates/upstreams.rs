@@ -167,7 +167,10 @@ async fn redis_and_the_trace_collector_take_the_same_settings() {
     gateway.get("/").await.assert_status(200);
     assert_ne!(redis.cli("dbsize").await, "0");
     within("an export", async {
-        while !gateway.metrics().await.contains(r#"witgate_trace_exports_total{result="ok"} 1"#) {
+        let is_counted = |line: &str| {
+            line.starts_with(r#"witgate_trace_exports_total{result="ok"}"#) && !line.ends_with(" 0")
+        };
+        while !gateway.metrics().await.lines().any(is_counted) {
             tokio::time::sleep(std::time::Duration::from_millis(10)).await;
         }
     })

@@ -66,8 +66,6 @@ pub fn head_refused(detail: impl std::fmt::Display) -> Failure {
 
 /// For a request that the server has turned away unread, to have it over HTTP/1.1.
 pub fn http1_required(detail: impl std::fmt::Display) -> Failure {
-    let failure = FailureKind::UpstreamBroken
-        .because(format_args!("the server asks for HTTP/1.1: {detail}"))
-        .with_resend(Resend::Safe);
-    Failure { wants_http1: true, ..failure.on_stale_connection(true).provoked_if(true) }
+    let failure = Reset::Other.because(format_args!("the server asks for HTTP/1.1: {detail}"));
+    Failure { wants_http1: true, ..failure.with_resend(Resend::Safe).on_stale_connection(true) }
 }
