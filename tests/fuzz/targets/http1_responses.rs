@@ -12,8 +12,8 @@ mod exchange {
 }
 
 use bytes::BytesMut;
-use http1::decode::{self, Piece};
 use http::{HeaderMap, StatusCode, header};
+use http1::decode::{self, Piece};
 
 const MAX_HEAD: usize = 512;
 
